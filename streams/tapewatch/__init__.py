@@ -1,0 +1,1 @@
+"""Live surveillance of US listed options."""

@@ -1,0 +1,1 @@
+"""Event-time ordering and judging. Knows neither Kafka nor the wall clock."""

@@ -1,0 +1,102 @@
+"""Reading the fields of a JSON event, with errors that name the field."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+from tapewatch.market.errors import InvalidEvent, quoted
+from tapewatch.market.limits import MAX_QUANTITY, MAX_SIZE, MAX_TEXT_LENGTH
+
+Json: TypeAlias = dict[str, Any]
+T = TypeVar("T")
+D = TypeVar("D")
+
+BUY, SELL = 1, -1
+SIDE_NAMES = {BUY: "buy", SELL: "sell"}
+
+
+def required(event: Json, name: str, parse: Callable[[Any], T]) -> T:
+    if name not in event:
+        raise InvalidEvent(f"{name} is missing")
+    try:
+        return parse(event[name])
+    except InvalidEvent as error:
+        raise InvalidEvent(f"{name}: {error}") from error
+
+
+def optional(event: Json, name: str, parse: Callable[[Any], T], default: D) -> T | D:
+    return default if event.get(name) is None else required(event, name, parse)
+
+
+def entries(event: Json, name: str, parse: Callable[[Json], T], most: int) -> tuple[T, ...]:
+    values = required(event, name, lambda value: value)
+    if type(values) is not list:
+        raise InvalidEvent(f"{name}: {quoted(values)} is not a list")
+    if len(values) > most:
+        raise InvalidEvent(f"{name}: {len(values):,} entries are more than the limit of {most:,}")
+    parsed = []
+    for index, value in enumerate(values):
+        try:
+            parsed.append(parse(an_object(value)))
+        except InvalidEvent as error:
+            raise InvalidEvent(f"{name}[{index}]: {error}") from error
+    return tuple(parsed)
+
+
+def an_object(value: object) -> Json:
+    if type(value) is not dict:
+        raise InvalidEvent(f"{quoted(value)} is not a JSON object")
+    return value
+
+
+def whole_number(least: int, most: int) -> Callable[[object], int]:
+    def parse(value: object) -> int:
+        number = int(value) if type(value) is float and value.is_integer() else value
+        if type(number) is not int or not least <= number <= most:
+            raise InvalidEvent(f"{quoted(value)} is not a whole number from {least} to {most:,}")
+        return number
+
+    return parse
+
+
+def one_of(meanings: Mapping[str, T]) -> Callable[[object], T]:
+    def parse(value: object) -> T:
+        if type(value) is not str or value.lower() not in meanings:
+            raise InvalidEvent(f"{quoted(value)} is not one of: {', '.join(meanings)}")
+        return meanings[value.lower()]
+
+    return parse
+
+
+def word_of(*words: str) -> Callable[[object], str]:
+    return one_of({word: word for word in words})
+
+
+def text(value: object, longest: int = MAX_TEXT_LENGTH) -> str:
+    if type(value) is int:
+        return str(value)
+    if type(value) is not str:
+        raise InvalidEvent(f"{quoted(value)} is not text")
+    if len(value) > longest:
+        raise InvalidEvent(f"{len(value):,} characters are more than the limit of {longest:,}")
+    return value
+
+
+def identifier(value: object) -> str:
+    if value == "":
+        raise InvalidEvent("it is empty")
+    return text(value)
+
+
+def flag(value: object) -> bool:
+    if type(value) is not bool:
+        raise InvalidEvent(f"{quoted(value)} is not true or false")
+    return value
+
+
+def without_nulls(event: Json) -> Json:
+    return {name: value for name, value in event.items() if value is not None}
+
+
+side = one_of({"buy": BUY, "sell": SELL})
+quantity = whole_number(1, MAX_QUANTITY)
+size = whole_number(0, MAX_SIZE)

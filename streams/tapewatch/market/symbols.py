@@ -1,0 +1,130 @@
+"""Series as two integers, and the classes that they belong to.
+
+`root` is the root's ASCII bytes read as a little-endian uint64. `contract` reads in decimal as
+YYMMDD, then 0 for a call or 1 for a put, then the strike in thousandths on eight digits.
+A stock is its ticker with contract 0.
+"""
+
+import re
+from collections.abc import Mapping
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Ints, byte_set
+from tapewatch.market.errors import InvalidEvent, quoted
+
+STOCK = 0
+PUT_PLACE = 10**8
+EXPIRY_PLACE = 10**9
+BUILT_IN_ALIASES = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
+
+_OSI = re.compile(r"(?:O:)?(.{1,12}?) *(\d{6})([CP])(\d{8})", re.ASCII)
+_NAME = re.compile(r"\d*[A-Z][A-Z0-9]*", re.ASCII)
+_PUNCTUATION = str.maketrans("", "", "./-^ ")
+_LETTERS = byte_set("ABCDEFGHIJKLMNOPQRSTUVWXYZ")
+_ROOT_BYTES = _LETTERS | byte_set("0123456789\0")
+_MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31] + [0] * 87)
+
+
+class Series(NamedTuple):
+    root: int
+    contract: int
+
+
+def _parse_name(value: object, kind: str, longest: int) -> int:
+    name = value.upper().translate(_PUNCTUATION) if type(value) is str and value.isascii() else ""
+    if len(name) > longest or not _NAME.fullmatch(name):
+        raise InvalidEvent(f"{quoted(value)} is not a {kind}: 1 to {longest} letters and digits")
+    return int.from_bytes(name.encode(), "little")
+
+
+def parse_root(value: object) -> int:
+    """Vendors' punctuation is dropped: BRK.B is BRKB."""
+    return _parse_name(value, "root", 6)
+
+
+def parse_stock(value: object) -> Series:
+    return Series(_parse_name(value, "ticker", 8), STOCK)
+
+
+def make_series(root: str, expiry: date, is_put: bool, strike_units: int) -> Series:
+    """A series from its parts; the strike is in price units."""
+    thousandths, finer = divmod(strike_units, 10)
+    if finer or not 0 <= thousandths < PUT_PLACE:
+        raise InvalidEvent("a strike must be below 100,000, with at most 3 decimals")
+    if not 2000 <= expiry.year <= 2099:
+        raise InvalidEvent(f"expiry {expiry} is not in the years 2000 to 2099")
+    yymmdd = expiry.year % 100 * 10_000 + expiry.month * 100 + expiry.day
+    return Series(parse_root(root), yymmdd * EXPIRY_PLACE + is_put * PUT_PLACE + thousandths)
+
+
+@lru_cache(maxsize=1 << 18)
+def _parse_osi(text: str) -> Series:
+    match = _OSI.fullmatch(text.strip().upper()) if text.isascii() else None
+    if not match:
+        raise InvalidEvent(f"{quoted(text)} is not an OSI symbol such as 'XYZ   270115C00020000'")
+    root, day, right, strike = match.groups()
+    try:
+        expiry = date(2000 + int(day[:2]), int(day[2:4]), int(day[4:]))
+    except ValueError as error:
+        raise InvalidEvent(f"{quoted(text)} has no real expiry: {error}") from error
+    return make_series(root, expiry, right == "P", int(strike) * 10)
+
+
+def parse_series(value: object) -> Series:
+    """An OSI symbol: padded or not, in any case, with or without `O:`."""
+    if type(value) is not str:
+        raise InvalidEvent(f"{quoted(value)} is not an OSI symbol")
+    return _parse_osi(value)
+
+
+@lru_cache(maxsize=1 << 16)
+def root_name(root: int) -> str:
+    return int(root).to_bytes(8, "little").rstrip(b"\0").decode("ascii", "backslashreplace")
+
+
+def format_series(root: int, contract: int) -> str:
+    """The 21-character OSI symbol, or a stock's ticker."""
+    if contract == STOCK:
+        return root_name(root)
+    expiry, rest = divmod(int(contract), EXPIRY_PLACE)
+    put, strike = divmod(rest, PUT_PLACE)
+    return f"{root_name(root):6}{expiry:06d}{'P' if put else 'C'}{strike:08d}"
+
+
+def well_formed(roots: Ints, contracts: Ints) -> Flags:
+    """Which pairs are an option or a stock that the parsers above could have made."""
+    chars = np.ascontiguousarray(roots).view(np.uint8).reshape(-1, 8)
+    good = _all_eight(_ROOT_BYTES.take(chars)) & ~_all_eight(~_LETTERS.take(chars))
+    used = (chars != 0).view("<u8").ravel()
+    good &= (used >> 8) & ~used == 0  # no gap before the padding
+    expiry, rest = np.divmod(contracts, EXPIRY_PLACE)
+    year, month, day = expiry // 10_000, expiry // 100 % 100, expiry % 100
+    last_day = _MONTH_DAYS.take(month) + ((month == 2) & (year % 4 == 0))
+    option = (contracts > 0) & (year < 100) & (day >= 1) & (day <= last_day) & (rest < 2 * PUT_PLACE)
+    valid: Flags = good & ((contracts == STOCK) | (option & (chars[:, 6] == 0)))
+    return valid
+
+
+def _all_eight(flags: Flags) -> Flags:
+    all_set: Flags = flags.view("<u8").ravel() == 0x0101010101010101
+    return all_set
+
+
+class Classes:
+    """Maps a root to its class, which is the key of the input topics."""
+
+    def __init__(self, aliases: Mapping[str, str] | None = None) -> None:
+        self.aliases = BUILT_IN_ALIASES | dict(aliases or {})
+        self.of_root = lru_cache(maxsize=1 << 16)(self._of_root)
+
+    def _of_root(self, root: int) -> str:
+        name = root_name(root)
+        stem = name.rstrip("0123456789")
+        return self.aliases.get(stem) or self.aliases.get(name, stem)
+
+    def of(self, root: int, contract: int) -> str:
+        return root_name(root) if contract == STOCK else self.of_root(root)

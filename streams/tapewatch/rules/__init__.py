@@ -1,0 +1,1 @@
+"""The checks: arrays in, findings out."""

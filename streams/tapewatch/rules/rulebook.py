@@ -1,0 +1,21 @@
+"""What the rules file fixes for a whole run: ticks, root aliases and ISE's pre-set values."""
+
+from dataclasses import dataclass, field
+
+from tapewatch.market.symbols import Classes, root_name
+
+STANDARD, PENNY, ALL_PENNY = range(3)
+BUILT_IN_TICKS = dict.fromkeys(("SPY", "QQQ", "IWM"), ALL_PENNY)
+
+
+@dataclass(frozen=True)
+class Rulebook:
+    classes: Classes = field(default_factory=Classes)
+    ticks: dict[str, int] = field(default_factory=BUILT_IN_TICKS.copy)
+    """Tick programme by root or class."""
+    presets: dict[str, int] = field(default_factory=dict)
+    """ISE settings that replace the defaults."""
+    ise_exact: bool = False
+
+    def tick_programme(self, root: int) -> int:
+        return self.ticks.get(root_name(root), self.ticks.get(self.classes.of_root(root), STANDARD))

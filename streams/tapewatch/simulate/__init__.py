@@ -1,0 +1,1 @@
+"""A seeded market with planted breaches."""
