@@ -1,0 +1,43 @@
+"""What every file reader takes and yields."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+from zoneinfo import ZoneInfo
+
+from tapewatch.engine.events import Event
+from tapewatch.market.symbols import Classes
+from tapewatch.market.tape import Tape
+
+
+class Invalid(NamedTuple):
+    """A record that was refused. Reading goes on."""
+
+    place: str
+    cause: str
+
+
+class Remark(NamedTuple):
+    """Something that makes results doubtful without being a bad record, such as a feed gap."""
+
+    place: str
+    text: str
+
+
+Item: TypeAlias = Tape | Event | Invalid | Remark
+
+
+@dataclass
+class Reading:
+    """The options of one command's reading, and its tallies."""
+
+    classes: Classes = field(default_factory=Classes)
+    timezone: ZoneInfo | None = None
+    """For times with no zone."""
+    exchange: int | None = None
+    """For orders that name none."""
+    encoding: str | None = None
+    date_order: str | None = None
+    """`mdy` or `dmy`, for dates such as 01/02/2026."""
+    passed_over: Counter[str] = field(default_factory=Counter)
+    """Sound records that are not events, by kind."""

@@ -1,0 +1,76 @@
+"""Bulk validation of tape rows that did not come through the JSON parser."""
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Records, byte_set
+from tapewatch.market.conditions import QUOTE_CONDITIONS, TRADE_CONDITIONS
+from tapewatch.market.exchanges import CONSOLIDATED, LETTERS
+from tapewatch.market.limits import MAX_PRICE, MAX_TS_NS, MIN_TS_NS
+from tapewatch.market.prices import ABSENT
+from tapewatch.market.symbols import STOCK, well_formed
+from tapewatch.market.tape import HEARTBEAT, QUOTE, ROW, STOCK_QUOTE, TRADE
+
+_EXCHANGES = byte_set(LETTERS)
+_NAMED = byte_set(LETTERS + "\0")
+_QUOTE_CONDITIONS = byte_set(QUOTE_CONDITIONS)
+_TRADE_CONDITIONS = byte_set("".join(TRADE_CONDITIONS) + "?")
+# Indexed by the two bytes `exchange` and `condition`, read as one little-endian number.
+_PLAIN_QUOTE_CODES = np.outer(_QUOTE_CONDITIONS, _EXCHANGES).ravel()
+_WORDS = np.dtype(
+    {
+        "names": ["codes", "named_and_kind"],
+        "formats": ["<u2", "<u4"],
+        "offsets": [24, 26],
+        "itemsize": ROW.itemsize,
+    }
+)
+
+
+def _plain_quotes(rows: Records) -> Flags:
+    """A quick test that nearly every row passes, which spares them the full one."""
+    words = rows.view(_WORDS)
+    plain: Flags = _PLAIN_QUOTE_CODES.take(words["codes"])
+    plain &= (rows["kind"] == QUOTE) & (words["named_and_kind"] == QUOTE << 16) & (rows["contract"] > 0)
+    plain &= (rows["ts"] - MIN_TS_NS).view(np.uint64) < MAX_TS_NS - MIN_TS_NS
+    for side in ("bid", "ask"):
+        plain &= (rows[side] - ABSENT).view(np.uint32) <= MAX_PRICE - ABSENT
+    return plain
+
+
+def _faults(rows: Records) -> dict[str, Flags]:
+    quote, stock, trade, beat = (rows["kind"] == kind for kind in (QUOTE, STOCK_QUOTE, TRADE, HEARTBEAT))
+    low, high = np.minimum(rows["bid"], rows["ask"]), np.maximum(rows["bid"], rows["ask"])
+    consolidated = rows["exchange"] == CONSOLIDATED
+    names_known = _NAMED[rows["bid_exchange"]] & _NAMED[rows["ask_exchange"]]
+    has_names = (rows["bid_exchange"] | rows["ask_exchange"]) != 0
+    condition = rows["condition"]
+    return {
+        "kind: not Q, S, T or H": ~(quote | stock | trade | beat),
+        "ts: not nanoseconds in the years 1990 to 2199": (rows["ts"] < MIN_TS_NS) | (rows["ts"] >= MAX_TS_NS),
+        "series: not a valid root and contract": ~beat
+        & ~(well_formed(rows["root"], rows["contract"]) & (stock == (rows["contract"] == STOCK))),
+        "exchange: not an OPRA participant letter": ~beat & ~_EXCHANGES[rows["exchange"]],
+        "exchange: a stock quote's must be O": stock & ~consolidated,
+        "bid_exchange or ask_exchange: not a letter on a consolidated quote": ~names_known
+        | (has_names & ~consolidated),
+        "price: negative or beyond the limit": (low < np.where(trade, 0, ABSENT)) | (high > MAX_PRICE),
+        "size: a trade's is zero": trade & (rows["bid_size"] == 0),
+        "condition: not an OPRA type": ~beat
+        & ~np.where(trade, _TRADE_CONDITIONS[condition], _QUOTE_CONDITIONS[condition]),
+    }
+
+
+def faulty_rows(rows: Records, *, every_series: bool = True) -> dict[int, str]:
+    """The cause for each invalid row, by position.
+
+    Without `every_series`, plain quotes' symbols are left to the book, which checks each one once.
+    """
+    plain = _plain_quotes(rows)
+    if every_series:
+        plain &= well_formed(rows["root"], rows["contract"])
+    others = np.flatnonzero(~plain)
+    causes: dict[int, str] = {}
+    if len(others):
+        for cause, faulty in reversed(_faults(rows.take(others)).items()):
+            causes.update(dict.fromkeys(others[faulty].tolist(), cause))
+    return dict(sorted(causes.items()))
