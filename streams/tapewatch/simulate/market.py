@@ -1,7 +1,7 @@
 """A seeded market, second by second: mostly sound business, and breaches whose alerts it knows."""
 
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import count, islice, repeat
 from random import Random
 
 from tapewatch.market.times import SECOND_NS, parse_time
@@ -61,7 +61,7 @@ def stream(
         from_ns = start_ns + second * SECOND_NS
         if second % _RENEWAL_SECONDS == 0:
             stage.schedule(from_ns, _quote_everything)
-        scenes: list[Scene] = [_move_a_quote] * quotes_per_second + [_move_a_stock] * 4
+        scenes: list[Scene] = [*repeat(_move_a_quote, quotes_per_second), *repeat(_move_a_stock, 4)]
         scenes += _drawn(_ROUTINE_WEIGHTS, orders_per_second, rng)
         scenes += _drawn(_TRADE_WEIGHTS, orders_per_second // 2, rng)
         # A trade-through needs quotes that have stood for a second.

@@ -2,7 +2,7 @@
 
 from tapewatch.market.fields import BUY, SELL
 from tapewatch.market.prices import CENT
-from tapewatch.market.times import MILLISECOND_NS
+from tapewatch.market.times import MILLISECOND_NS, eastern_day
 from tapewatch.simulate.chains import VENUES
 from tapewatch.simulate.stage import Stage
 
@@ -44,10 +44,12 @@ def trade_through_that_is_cancelled(stage: Stage) -> None:
     # A size of its own, since a cancel names no trade.
     terms = (option, exchange, option.outer_ask + option.tick, _LARGEST_USUAL_SIZE + 1 + stage.sent % 499)
     ref = stage.trade(*terms, "I", "trade_through")
+    day = eastern_day(stage.now_ns)
 
     def cancel(later: Stage) -> None:
         later.trade(*terms, "A")
-        later.record.retracted.add(ref)
+        if eastern_day(later.now_ns) == day:
+            later.record.retracted.add(ref)
 
     stage.schedule(stage.now_ns + 400 * MILLISECOND_NS, cancel)
 
