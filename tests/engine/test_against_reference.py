@@ -1,0 +1,82 @@
+from functools import cache
+
+import pytest
+
+from tapewatch.simulate.market import simulate
+from tests.reference.judge import CODES, judge
+from tests.support.engine_runs import run
+from tests.support.random_market import random_market
+from tests.support.rule_runs import findings_of, of_type, rulebook_of
+
+SEEDS = range(24)
+
+
+@cache
+def judged_market(seed):
+    market = random_market(seed)
+    return market, judge(*market)
+
+
+def in_any_order(outputs):
+    return sorted(outputs, key=lambda output: (output["type"], output["ref"], output.get("id")))
+
+
+def assert_agreement(seed, outputs):
+    market, expected = judged_market(seed)
+    found = findings_of(outputs)
+    assert found.verdicts.keys() == expected.verdicts.keys()
+    for event in market.events:
+        if event.get("id") in expected.verdicts:
+            assert found.verdicts[event["id"]] == expected.verdicts[event["id"]], event
+    assert sorted(found.alerts) == sorted(expected.alerts)
+    assert sorted(found.retractions) == sorted(expected.retractions)
+    assert sorted(found.notices) == sorted(expected.notices)
+    alert_ids = {alert["id"]: alert["ref"] for alert in of_type(outputs, "alert")}
+    assert len(alert_ids) == len(expected.alerts)
+    for retraction in of_type(outputs, "retraction"):
+        assert alert_ids[retraction["alert_id"]] == retraction["ref"]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_engine_agrees_with_the_reference(seed):
+    market, _ = judged_market(seed)
+    assert_agreement(seed, run(market.events, rulebook_of(market.rules_file)))
+
+
+@pytest.mark.parametrize(
+    ("seed", "partitions", "batch"),
+    [(0, 1, 1), (1, 3, 2), (2, 1, 7), (3, 2, 7), (4, 5, 30), (5, 1, 30), (6, 2, 200), (7, 12, 1000)],
+)
+def test_batches_partitions_and_arrival_order_change_nothing(seed, partitions, batch):
+    market, _ = judged_market(seed)
+    rulebook = rulebook_of(market.rules_file)
+    outputs = run(market.events, rulebook, partitions=partitions, batch=batch, seed=seed)
+    assert_agreement(seed, outputs)
+    assert in_any_order(outputs) == in_any_order(run(market.events, rulebook))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_engine_finds_just_what_the_simulator_planted(seed):
+    simulation = simulate(seed)
+    found = findings_of(run(simulation.events, partitions=3, batch=2000, seed=seed))
+    assert sorted(found.alerts) == sorted(simulation.expected)
+    assert {ref for ref, _ in found.retractions} == simulation.retracted
+
+
+def test_the_random_markets_reach_both_results_of_every_check_and_every_reason():
+    answers, retractions = set(), 0
+    for seed in SEEDS:
+        market, found = judged_market(seed)
+        answers.update(answer for verdict in found.verdicts.values() for answer in verdict.checks.items())
+        retractions += len(found.retractions)
+        for trade in of_type(market.events, "trade"):
+            if code := {"II": "trade_through", "If": "leg_print"}.get(
+                f"{trade['exchange']}{trade['condition']}"
+            ):
+                answers.add((code, "fail" if trade["id"] in dict(found.alerts) else "pass"))
+    assert answers >= {(code, result) for code in (*CODES, "leg_print") for result in ("pass", "fail")}
+    assert {answer for _, answer in answers} == {
+        *("pass", "fail", "no_rule", "no_nbbo", "stock_leg", "no_exchange_quote"),
+        *("incomplete_checks", "inexact_settings", "no_fills", "no_book"),
+    }
+    assert retractions > 50
