@@ -1,0 +1,206 @@
+"""Batches of datagrams to the tape: each message once, in its line's order, with every loss reported."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from tapewatch.formats.items import Invalid, Remark
+from tapewatch.formats.opra import layout
+from tapewatch.formats.opra.blocks import Blocks, check_blocks, find_messages
+from tapewatch.formats.opra.layout import Bytes
+from tapewatch.formats.opra.line import Line
+from tapewatch.formats.opra.messages import decode_messages, sift
+from tapewatch.formats.opra.numbering import Ledger, Numbering, Role, Run
+from tapewatch.formats.opra.twins import NO_TWIN, Twins
+from tapewatch.formats.opra.udp import NOT_OPRA, Address, Datagrams
+from tapewatch.market.arrays import Ints, join
+from tapewatch.market.tape import Tape
+from tapewatch.market.times import END_OF_TIME_NS
+
+MAX_HELD_MESSAGES = 1_000_000
+MAX_ADDRESSES = 4096
+DUPLICATES = "duplicate OPRA messages"
+_STRAY_RETRANSMISSIONS = "retransmitted OPRA messages that fill no gap"
+_UNNUMBERED = {
+    layout.START_OF_DAY: Role.START_OF_DAY,
+    layout.RESET: Role.RESET,
+    layout.LINE_HEARTBEAT: Role.CONTROL,
+}
+
+
+class Decoder:
+    """`accept` datagrams, then `collect` the results. Messages behind a gap wait for it to be filled."""
+
+    def __init__(self, name: str, passed_over: Counter[str]) -> None:
+        self.ledger = Ledger()
+        self.sound_blocks = self.bad_blocks = self.messages = 0
+        self.latest_ns = 0
+        """The time of the last original block to arrive."""
+        self._name, self._passed_over = name, passed_over
+        self._tallied_duplicates = 0
+        self._invalid: list[Invalid] = []
+        self._twins = Twins()
+        self._lines: list[Line] = []
+        # Sorted, with a last entry above any address, and beside each the line that it began as.
+        self._addresses, self._first_lines = np.array([1 << 48]), np.array([-1])
+        self._merged_into = np.arange(MAX_ADDRESSES)
+
+    def place(self, packet: int) -> str:
+        return f"{self._name} packet {packet}"
+
+    def accept(self, datagrams: Datagrams, arrival: int) -> None:
+        """`arrival` is the caller's clock, in any unit. It is only compared with that of `give_up`."""
+        data = datagrams.data
+        blocks, lines = self._sound_blocks(datagrams)
+        if not len(lines):
+            return
+        self.sound_blocks += len(lines)
+        if not blocks.resent.all():
+            self.latest_ns = int(blocks.ts[~blocks.resent][-1])
+        blocks, lines = self._first_copies(data, blocks, lines)
+        offsets, misfits = find_messages(data, blocks)
+        if misfits.any():
+            self._refuse(blocks.packets[misfits], "the block's messages do not add up to its size")
+            offsets, fitting = offsets[np.repeat(~misfits, blocks.counts)], np.flatnonzero(~misfits)
+            blocks, lines = blocks.take(fitting), lines.take(fitting)
+        runs = self._runs(data, blocks, lines, offsets, arrival)
+        # Retransmissions go last, when the gaps that they may fill are known.
+        for line, run in sorted(runs, key=lambda found: found[1].role is Role.RESENT):
+            if run.role is not Role.RESENT or line.numberings:
+                line.offer(run)
+            else:
+                self._fill_gap(run)
+        while self.ledger.held_rows > MAX_HELD_MESSAGES:
+            min(self.ledger.waiting, key=_waiting_since).give_up()
+
+    def give_up(self, arrived_by: int = END_OF_TIME_NS) -> None:
+        """Report the gaps that showed by this time, by default all, and release what waits behind them."""
+        for numbering in list(self.ledger.waiting):
+            while numbering.held and _waiting_since(numbering) <= arrived_by:
+                numbering.give_up()
+
+    def collect(self) -> Iterator[Tape | Invalid | Remark]:
+        ledger = self.ledger
+        invalid, remarks, released = self._invalid, ledger.remarks, ledger.released
+        self._invalid, ledger.remarks, ledger.released = [], [], []
+        self._passed_over += Counter({DUPLICATES: ledger.duplicates - self._tallied_duplicates})
+        self._tallied_duplicates = ledger.duplicates
+        yield from invalid
+        yield from (Remark(self.place(packet), text) for packet, text in remarks)
+        if not released:
+            return
+        rows = join([rows for rows, _ in released])
+        self.messages += len(rows)
+        sound, causes = sift(rows, self._passed_over)
+        if causes:
+            packets = np.concatenate([packets for _, packets in released])
+            yield from dict.fromkeys(
+                Invalid(self.place(packets[row]), cause) for row, cause in causes.items()
+            )
+        if len(sound):
+            yield Tape(rows.take(sound.take(rows["ts"].take(sound).argsort(kind="stable"))))
+
+    def _refuse(self, packets: Ints, cause: str) -> None:
+        self.bad_blocks += len(packets)
+        self._invalid += [Invalid(self.place(packet), cause) for packet in packets.tolist()]
+
+    def _sound_blocks(self, datagrams: Datagrams) -> tuple[Blocks, Ints]:
+        """With the line of each."""
+        blocks, faults, resembles_opra = check_blocks(datagrams)
+        sound = ~np.logical_or.reduce(list(faults.values()))
+        lines = self._lines_of(blocks.addresses)
+        if len(new := blocks.addresses[sound & (lines < 0)]):
+            self._add_lines(new)
+            lines = self._lines_of(blocks.addresses)
+        faults[f"OPRA blocks came to more than {MAX_ADDRESSES:,} addresses"] = lines < 0
+        sound &= lines >= 0
+        if sound.all():
+            return blocks, lines
+        ours = resembles_opra | (lines >= 0)
+        self._passed_over += Counter({NOT_OPRA: int((~ours).sum())})
+        for cause, faulty in faults.items():
+            self._refuse(blocks.packets[ours & faulty], cause)
+            ours &= ~faulty
+        return blocks.take(np.flatnonzero(sound)), lines[sound]
+
+    def _lines_of(self, addresses: Ints) -> Ints:
+        """-1 for an address that has carried no sound block."""
+        found = self._addresses.searchsorted(addresses)
+        lines = self._merged_into.take(self._first_lines).take(found)
+        return np.where(self._addresses.take(found) == addresses, lines, -1)
+
+    def _add_lines(self, addresses: Ints) -> None:
+        for code in list(dict.fromkeys(addresses.tolist()))[: MAX_ADDRESSES - len(self._lines)]:
+            place = self._addresses.searchsorted(code)
+            self._addresses = np.insert(self._addresses, place, code)
+            self._first_lines = np.insert(self._first_lines, place, len(self._lines))
+            self._lines.append(Line(str(Address.of_code(code)), self.ledger))
+
+    def _first_copies(self, data: Bytes, blocks: Blocks, lines: Ints) -> tuple[Blocks, Ints]:
+        """Pair A with B, and put the blocks line by line, without those repeated within this batch."""
+        twins = self._twins.find(data, blocks, lines)
+        seen = twins != NO_TWIN
+        strangers = seen & ~blocks.resent & (self._merged_into.take(twins) != lines)
+        for pair in np.unique(lines[strangers] * MAX_ADDRESSES + twins[strangers]).tolist():
+            self._merge(*divmod(pair, MAX_ADDRESSES))
+        lines = self._merged_into.take(lines)
+        order = lines.astype(np.uint16).argsort(kind="stable")
+        keys = (lines << 32 | blocks.numbers).take(order)
+        by_number = order.take(keys.argsort(kind="stable"))
+        same = np.ones(len(order) - 1, bool)
+        for column in (lines, blocks.numbers, blocks.ts, blocks.checksums):
+            values = column.take(by_number)
+            same &= values[1:] == values[:-1]
+        repeated = seen & blocks.resent
+        repeated[by_number[1:][same]] = True
+        self.ledger.duplicates += int(blocks.counts[repeated].sum())
+        order = order[~repeated.take(order)]
+        return blocks.take(order), lines.take(order)
+
+    def _merge(self, one: int, other: int) -> None:
+        pair = sorted({int(self._merged_into[one]), int(self._merged_into[other])})
+        if len(pair) == 2:
+            ahead, behind = sorted(pair, key=lambda line: self._lines[line].progress(), reverse=True)
+            self._lines[ahead].absorb(self._lines[behind])
+            self._merged_into[self._merged_into == behind] = ahead
+
+    def _runs(
+        self, data: Bytes, blocks: Blocks, lines: Ints, offsets: Ints, arrival: int
+    ) -> Iterator[tuple[Line, Run]]:
+        """Cut the batch where numbers jump, so that Python works on a run and never on a message."""
+        if not len(lines):
+            return
+        rows = decode_messages(data, offsets, np.repeat(blocks.ts, blocks.counts))
+        packets = np.repeat(blocks.packets, blocks.counts)
+        controls = (data.take(blocks.bodies + 1) == layout.CONTROL) & (blocks.counts == 1)
+        alone = controls | blocks.resent
+        joined = (lines[1:] == lines[:-1]) & (np.diff(blocks.numbers) == blocks.counts[:-1])
+        firsts = np.flatnonzero(np.append(True, ~joined | alone[1:] | alone[:-1]))
+        lasts = np.append(firsts[1:], len(lines)) - 1
+        ends = np.cumsum(blocks.counts)
+        for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
+            role = Role.RESENT if blocks.resent[first] else Role.CONTROL if controls[first] else Role.DATA
+            number, span = (
+                blocks.numbers.item(first),
+                slice(ends.item(first - 1) if first else 0, ends.item(last)),
+            )
+            if controls[first] and (control_type := data.item(blocks.bodies[first] + 2)) in _UNNUMBERED:
+                self._passed_over[layout.OTHER_CATEGORIES[layout.CONTROL][1]] += 1
+                role = role if role is Role.RESENT else _UNNUMBERED[control_type]
+                number, span = number + 1, slice(0)
+            times = blocks.ts.item(first), blocks.ts.item(last)
+            run = Run(role, number, rows[span], packets[span], blocks.packets.item(first), *times, arrival)
+            yield self._lines[lines.item(first)], run
+
+    def _fill_gap(self, run: Run) -> None:
+        """A retransmission group does not name its line, so its block must fit exactly one gap."""
+        fitting = [numbering for numbering in self.ledger.waiting if numbering.lacks(run)]
+        if len(fitting) == 1:
+            fitting[0].offer(run)
+        else:
+            self._passed_over += Counter({_STRAY_RETRANSMISSIONS: len(run.rows)})
+
+
+def _waiting_since(numbering: Numbering) -> int:
+    return numbering.held[0][1].arrival

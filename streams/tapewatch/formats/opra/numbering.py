@@ -1,0 +1,180 @@
+"""One stretch of a line's sequence numbers, between resets: each message once, in order."""
+
+from bisect import bisect_left, insort
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from operator import itemgetter
+from typing import NamedTuple
+
+from tapewatch.formats.opra.layout import LAST_NUMBER
+from tapewatch.market.arrays import Ints, Records, opaque
+from tapewatch.market.times import SECOND_NS, format_time
+
+# A jump from this near the last number to this near the first is a rollover.
+_ROLLOVER_REACH = 1 << 24
+# The memory that a held run costs besides its rows, in rows.
+_RUN_OVERHEAD = 10
+
+
+class Role(Enum):
+    DATA = auto()
+    RESENT = auto()
+    CONTROL = auto()
+    START_OF_DAY = auto()
+    RESET = auto()
+
+
+class Run(NamedTuple):
+    """Messages with consecutive numbers. A heartbeat or a reset has no rows, and gives the next number."""
+
+    role: Role
+    first: int
+    rows: Records
+    packets: Ints
+    packet: int
+    start_ns: int
+    end_ns: int
+    arrival: int
+
+
+@dataclass
+class Ledger:
+    """What all lines have let through, found and still hold."""
+
+    released: list[tuple[Records, Ints]] = field(default_factory=list)
+    remarks: list[tuple[int, str]] = field(default_factory=list)
+    """Each with its packet."""
+    waiting: dict["Numbering", None] = field(default_factory=dict)
+    held_rows: int = 0
+    duplicates: int = 0
+    gaps: int = 0
+    missed_messages: int = 0
+    began_late: bool = False
+
+    def note_late_start(self, line: str, run: Run) -> None:
+        if not self.began_late:
+            self.began_late = True
+            text = (
+                f"the book is incomplete: line {line} begins in mid-day, at {format_time(run.start_ns)},"
+                " and each exchange's quote is unknown until it next changes"
+            )
+            self.remarks.append((run.packet, text))
+
+
+def distance(start: int, stop: int) -> int:
+    """How many numbers `stop` is ahead of `start`, allowing for rollover."""
+    ahead = stop - start
+    if abs(ahead) > LAST_NUMBER - _ROLLOVER_REACH:
+        return ahead - LAST_NUMBER if ahead > 0 else ahead + LAST_NUMBER
+    return ahead
+
+
+def _number(position: int) -> int:
+    return (position - 1) % LAST_NUMBER + 1
+
+
+class Numbering:
+    """Positions are sequence numbers that go on counting through a rollover.
+
+    Unless a reset opened it, it holds everything at first: the other copy may bring earlier messages.
+    """
+
+    def __init__(self, line: str, opener: Run, ledger: Ledger, *, is_restart: bool = False) -> None:
+        self.line, self.opener, self._ledger, self._is_restart = line, opener, ledger, is_restart
+        self.start_ns = self.reached_ns = self._newest_ns = opener.start_ns
+        self.released_ns = 0
+        self.expected = opener.first if opener.role in (Role.START_OF_DAY, Role.RESET) else None
+        self._top = opener.first
+        self.held: list[tuple[int, Run]] = []
+
+    def ahead_by(self, number: int) -> int:
+        """How far a number is past the highest seen."""
+        return distance(_number(self._top), number)
+
+    def is_contradicted_by(self, run: Run) -> bool:
+        """Later in time but earlier in number: the line has started again."""
+        return run.role is Role.DATA and run.start_ns > self._newest_ns and self.ahead_by(run.first) < 0
+
+    def offer(self, run: Run) -> None:
+        position = self._top + self.ahead_by(run.first)
+        if run.role is not Role.RESENT:
+            self._top = max(self._top, position + len(run.rows))
+            self._newest_ns = max(self._newest_ns, run.end_ns)
+        if self.expected is not None and position <= self.expected:
+            self._release(run, self.expected - position)
+            self._drain()
+            return
+        # Copied, so that a few held rows do not keep their whole batch in memory.
+        run = run._replace(rows=opaque(run.rows).copy().view(run.rows.dtype), packets=run.packets.copy())
+        insort(self.held, (position, run), key=itemgetter(0))
+        self._ledger.held_rows += len(run.rows) + _RUN_OVERHEAD
+        self._ledger.waiting[self] = None
+
+    def lacks(self, run: Run) -> bool:
+        """Whether both the numbers and the time of a retransmission put it in a gap."""
+        position = self._top + self.ahead_by(run.first)
+        after = bisect_left(self.held, position + 1, key=itemgetter(0))
+        if after == len(self.held):
+            return False
+        if after:
+            start, before = self.held[after - 1]
+            gap_start, gap_start_ns = start + len(before.rows), before.end_ns
+        elif self.expected is None:
+            return False
+        else:
+            gap_start, gap_start_ns = self.expected, self.reached_ns
+        gap_stop, beyond = self.held[after]
+        # One that begins before the gap has the time of its first message.
+        earliest_ns = gap_start_ns - SECOND_NS * (position < gap_start)
+        overlaps = gap_start < min(gap_stop, position + len(run.rows))
+        return overlaps and earliest_ns <= run.start_ns <= beyond.start_ns
+
+    def give_up(self) -> None:
+        """Stop waiting for what comes before the first held run, and report it."""
+        position, run = self.held[0]
+        if self.expected is not None:
+            missed = position - self.expected
+            self._ledger.missed_messages += missed
+            self._report_gap(
+                run,
+                f"{missed:,} {'message' if missed == 1 else 'messages'} lost, numbered"
+                f" {_number(self.expected)} to {_number(position - 1)}, after {format_time(self.reached_ns)}",
+            )
+        elif self._is_restart:
+            when = format_time(run.start_ns)
+            self._report_gap(run, f"numbers went back to {run.first} at {when} and the reset was lost")
+        elif run.first > 1:
+            self._ledger.note_late_start(self.line, run)
+        self.expected = position
+        self._drain()
+
+    def withdraw(self) -> list[Run]:
+        """Hand back the held runs, which may belong elsewhere."""
+        runs = [self._unhold(-1) for _ in range(len(self.held))][::-1]
+        if self.expected is not None:
+            self._top, self._newest_ns = self.expected, self.reached_ns
+        return runs
+
+    def _report_gap(self, run: Run, loss: str) -> None:
+        self._ledger.gaps += 1
+        self._ledger.remarks.append((run.packet, f"gap on line {self.line}: {loss}; its quotes may be stale"))
+
+    def _unhold(self, index: int) -> Run:
+        _, run = self.held.pop(index)
+        self._ledger.held_rows -= len(run.rows) + _RUN_OVERHEAD
+        if not self.held:
+            del self._ledger.waiting[self]
+        return run
+
+    def _drain(self) -> None:
+        while self.held and self.expected is not None and (seen := self.expected - self.held[0][0]) >= 0:
+            self._release(self._unhold(0), seen)
+
+    def _release(self, run: Run, seen: int) -> None:
+        assert self.expected is not None
+        self._ledger.duplicates += min(seen, len(run.rows))
+        if seen < len(run.rows):
+            self._ledger.released.append((run.rows[seen:], run.packets[seen:]))
+            self.expected += len(run.rows) - seen
+            self.released_ns = run.end_ns
+        self.reached_ns = max(self.reached_ns, run.end_ns)
