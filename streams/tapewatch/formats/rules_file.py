@@ -1,23 +1,117 @@
-"""The rules file."""
+"""The rules file: TOML, as people save it."""
 
+import re
 import tomllib
+from decimal import Decimal
 from pathlib import Path
 
+from tapewatch.formats.text.cells import flag
+from tapewatch.formats.text.lines import MARK_UNDECODED, encoding_of
+from tapewatch.formats.text.numbers import plain_decimal
+from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.exchanges import ISE
-from tapewatch.market.symbols import Classes
+from tapewatch.market.fields import Json, optional, required
+from tapewatch.market.limits import MAX_RECORD_BYTES
+from tapewatch.market.symbols import Classes, parse_root, root_name
 from tapewatch.rules.rulebook import ALL_PENNY, BUILT_IN_TICKS, PENNY, Rulebook
-from tapewatch.rules.settings import parse_settings
+from tapewatch.rules.settings import SETTINGS, parse_settings
+
+_PROGRAMMES = {"penny": PENNY, "all_penny": ALL_PENNY}
+# What word processors and web pages make of quotation marks and spaces.
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0", '"""\'\' ')
+_BOOLEAN = re.compile(r"=[ \t]*(true|false)\b", re.IGNORECASE)
+
+
+def _table(value: object, known: tuple[str, ...] | None = None) -> Json:
+    """The table with its keys in lower case."""
+    if type(value) is not dict:
+        raise InvalidEvent(f"{quoted(value)} is not a table; start one with its name in brackets")
+    table: Json = {}
+    for written, entry in value.items():
+        key = written.strip().lower()
+        if known is not None and key not in known:
+            raise InvalidEvent(f"the key {quoted(written)} is unknown; use {', '.join(known)}")
+        if key in table:
+            raise InvalidEvent(f"the key {quoted(written)} is given twice; remove one")
+        table[key] = entry
+    return table
+
+
+def _root(value: object) -> str:
+    return root_name(parse_root(value))
+
+
+def _roots(value: object) -> list[str]:
+    if type(value) is not list:
+        raise InvalidEvent(f'{quoted(value)} is not a list such as ["AAPL", "AMZN"]')
+    # Spaces are dropped from a root, which would make one of "F T".
+    if run_together := [root for root in value if type(root) is str and len(root.split()) > 1]:
+        raise InvalidEvent(f"{quoted(run_together[0])} holds a space; quote each root by itself")
+    return [_root(root) for root in value]
+
+
+def _ticks(value: object) -> dict[str, int]:
+    table = _table(value, tuple(_PROGRAMMES))
+    ticks: dict[str, int] = {}
+    for key in table:
+        for root in required(table, key, _roots):
+            if ticks.setdefault(root, _PROGRAMMES[key]) != _PROGRAMMES[key]:
+                raise InvalidEvent(f"{root} is in both penny and all_penny; remove it from one")
+    return ticks
+
+
+def _classes(value: object) -> Classes:
+    table = {root.upper(): name for root, name in _table(value).items()}
+    classes = Classes({_root(root): required(table, root, _root) for root in table})
+    for root, name in classes.aliases.items():
+        if (final := classes.of_root(parse_root(name))) != name:
+            raise InvalidEvent(f'{root}: {name} is itself a root of class {final}; write {root} = "{final}"')
+    return classes
+
+
+def _number(value: object) -> object:
+    """Decimals stay exact, and a number in quotes is still a number."""
+    if type(value) is str:
+        value = Decimal(plain_decimal(value.strip(), None))
+    if type(value) is not Decimal:
+        return value
+    return int(value) if value.is_finite() and value.adjusted() < 20 and value == int(value) else str(value)
+
+
+def _ise(value: object) -> tuple[dict[str, int], bool]:
+    table = _table(
+        value, ("exact", *(name for name, setting in SETTINGS.items() if ISE in setting.exchanges))
+    )
+    numbers = {name: required(table, name, _number) for name in table if name != "exact"}
+    return parse_settings(numbers, ISE), optional(table, "exact", lambda word: flag(str(word)), False)
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_RECORD_BYTES + 1)
+    except OSError as error:
+        raise CannotRun(
+            f"cannot read the rules file {path}: {error.strerror}; name a readable file"
+        ) from error
+    if len(data) > MAX_RECORD_BYTES:
+        raise CannotRun(f"the rules file {path} is over {MAX_RECORD_BYTES:,} bytes; is it the right file?")
+    text = data.decode(encoding_of(data), MARK_UNDECODED).translate(_TYPOGRAPHY)
+    return _BOOLEAN.sub(lambda match: match[0].lower(), re.sub(r"\r\n?", "\n", text))
 
 
 def load_rulebook(path: Path | None) -> Rulebook:
+    """The built-in values, with those of the file on top."""
     if path is None:
         return Rulebook()
-    tables = tomllib.loads(path.read_text())
-    ticks, ise = tables.get("ticks", {}), tables.get("ise", {})
-    programmes = dict.fromkeys(ticks.get("penny", ()), PENNY) | dict.fromkeys(
-        ticks.get("all_penny", ()), ALL_PENNY
-    )
-    exact = ise.pop("exact", False)
-    return Rulebook(
-        Classes(tables.get("roots")), BUILT_IN_TICKS | programmes, parse_settings(ise, ISE), exact
-    )
+    try:
+        document = tomllib.loads(_read_text(path), parse_float=Decimal)
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        advice = "put text in quotes, and write decimals with a point"
+        raise CannotRun(f"the rules file {path} is not TOML: {error}; {advice}") from error
+    try:
+        tables: Json = {"ticks": {}, "roots": {}, "ise": {}} | _table(document, ("ticks", "roots", "ise"))
+        ticks = BUILT_IN_TICKS | required(tables, "ticks", _ticks)
+        return Rulebook(required(tables, "roots", _classes), ticks, *required(tables, "ise", _ise))
+    except InvalidEvent as error:
+        raise CannotRun(f"the rules file {path}: {error}") from error

@@ -1,0 +1,1 @@
+"""FIX logs of multileg orders."""

@@ -1,0 +1,115 @@
+"""Cboe DataShop: option quote intervals and option trades."""
+
+from collections.abc import Iterable
+
+from tapewatch.formats.text.layout import TAIL, Layout
+from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_TRADE_CONDITIONS, unless_corrected
+from tapewatch.formats.vendors.snapshots import Snapshots
+from tapewatch.market.errors import InvalidEvent
+from tapewatch.market.fields import Json, optional, required, without_nulls
+from tapewatch.market.prices import parse_price
+from tapewatch.market.times import EASTERN
+
+_COMMON = ("quote_datetime", "root", "expiration", "strike", "option_type")
+_GROUP = ("exchange", "bid_size", "bid", "ask_size", "ask")
+_MOST_STOCK_QUOTES_REMEMBERED = 100_000
+
+
+class Intervals(Layout):
+    title = "Cboe DataShop intervals"
+    needs = (*_COMMON, "bid_size", "bid", "ask_size", "ask")
+    may_have = ("underlying_symbol", "underlying_bid", "underlying_ask")
+    zone = EASTERN
+    on_whole_minutes = True
+
+    def start(self) -> None:
+        self._stock_quotes: set[tuple[str, int]] = set()
+
+    def events(self, row: Json, number: int) -> Iterable[Json]:
+        ts_ns = required(row, "quote_datetime", self.cells.time)
+        series = self.cells.series(row, "root", "option_type")
+        yield {"type": "quote", "ts": ts_ns, "series": series, "exchange": "O"} | self.cells.sides(row)
+        # An index, marked with ^, has a value but no market.
+        symbol = row.get("underlying_symbol", "^")
+        if not symbol.startswith("^") and (symbol, ts_ns) not in self._stock_quotes:
+            yield from self._stock_quote(row, symbol, ts_ns)
+
+    def _stock_quote(self, row: Json, symbol: str, ts_ns: int) -> Iterable[Json]:
+        prices = {
+            side: optional(row, f"underlying_{side}", self.cells.side_price, None) for side in ("bid", "ask")
+        }
+        sides = {side: price if price and parse_price(price) else None for side, price in prices.items()}
+        if len(self._stock_quotes) >= _MOST_STOCK_QUOTES_REMEMBERED:
+            self._stock_quotes.clear()
+        if any(sides.values()):
+            self._stock_quotes.add((symbol, ts_ns))
+            yield {"type": "stock_quote", "ts": ts_ns, "symbol": symbol} | sides
+
+
+class Trades(Layout):
+    title = "Cboe DataShop trades"
+    needs = (*_COMMON, "exchange_id", "trade_size", "trade_price", "trade_condition_id")
+    may_have = (
+        "canceled_trade_condition_id", "best_bid", "best_ask", "best_bid_size", "best_ask_size",
+        "number_of_exchanges",
+    )  # fmt: skip
+    # The header describes the group in one cell if that is quoted, else in five.
+    repeats = (*_GROUP[:-1], "ask[number_of_exchanges]", f"{_GROUP}[number_of_exchanges]")
+    zone = EASTERN
+
+    def start(self) -> None:
+        self._snapshots = Snapshots()
+
+    def _exchange_quotes(self, row: Json) -> list[Json]:
+        count, width, cells = (
+            optional(row, "number_of_exchanges", self.cells.whole, 0),
+            len(_GROUP),
+            row[TAIL],
+        )
+        if not any(cells):
+            return []
+        if not 0 <= count * width <= len(cells) or any(cells[count * width :]):
+            raise InvalidEvent(
+                f"number_of_exchanges: {count} does not fit the {len(cells)} cells that follow"
+            )
+        quotes = []
+        for start in range(0, count * width, width):
+            group = without_nulls({name: cells[at] or None for at, name in enumerate(_GROUP, start)})
+            exchange = self.cells.letter(group, "exchange", THETA_EXCHANGES)
+            quotes.append(self.cells.sides(group) | {"exchange": exchange})
+        return quotes
+
+    def _best(self, row: Json) -> Json:
+        """The national best. Its sizes and exchanges come from the exchanges' own quotes, where given."""
+        quotes = self._exchange_quotes(row)
+        best: Json = {}
+        for side in ("bid", "ask"):
+            size = f"{side}_size"
+            price = optional(row, f"best_{side}", self.cells.side_price, None)
+            at_best = [(quote[size] or 0, quote["exchange"]) for quote in quotes if quote[side] == price]
+            largest, exchange = max(at_best, key=lambda pair: pair[0], default=(0, None))
+            best |= {side: price, size: optional(row, f"best_{size}", self.cells.size, None) or largest}
+            best[f"{side}_exchange"] = exchange
+        return best
+
+    def events(self, row: Json, number: int) -> Iterable[Json]:
+        cells = self.cells
+        common = {
+            "ts": required(row, "quote_datetime", cells.time),
+            "series": cells.series(row, "root", "option_type"),
+        }
+        condition = cells.letter(row, "trade_condition_id", THETA_TRADE_CONDITIONS)
+        cancelled = optional(row, "canceled_trade_condition_id", cells.whole, 0) != 0
+        trade = common | {
+            "type": "trade",
+            "exchange": cells.exchange(row, "exchange_id", THETA_EXCHANGES),
+            "price": required(row, "trade_price", cells.price),
+            "size": required(row, "trade_size", cells.whole),
+            "condition": unless_corrected(condition, cancelled),
+        }
+        if not self.columns >= {"best_bid", "best_ask"}:
+            return [trade]
+        return self._snapshots.events(common | {"type": "quote", "exchange": "O"} | self._best(row), trade)
+
+    def finish(self, cut_short: bool) -> Iterable[str]:
+        return self._snapshots.remarks()
