@@ -1,0 +1,180 @@
+"""Each exchange's quote for each series, now and in the recent past.
+
+A quote costs one scatter. Everything else is worked out only for the series that are asked about.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Ints, Records, opaque, spans
+from tapewatch.market.exchanges import COLUMN_OF, EXCHANGES
+from tapewatch.market.history import CELL, History, Located, Timeline
+from tapewatch.market.nbbo import QUOTE_LIFE_NS, Market
+from tapewatch.market.series_index import UNLISTED, SeriesIndex
+from tapewatch.market.tape import ROW
+from tapewatch.market.times import SECOND_NS
+
+COLUMNS = len(EXCHANGES)
+LEAD_NS = 10 * SECOND_NS
+"""A quote further than this ahead of the clock is parked: as the current one it would hide its successors."""
+MOST_PARKED = 200_000
+_ROW_AS_CELL = np.dtype({"names": ["cell"], "formats": [f"V{CELL.itemsize}"], "itemsize": ROW.itemsize})
+_SERIES_PER_SCAN = 16_384
+
+
+class Window(NamedTuple):
+    """Every quote that stood in some cells during some span, in time order within each cell."""
+
+    quotes: Records
+    owners: Ints
+    """For each quote, which of the cells asked about it belongs to."""
+    known: Flags
+    """For each cell, whether the history reaches back to the start."""
+
+
+class Book:
+    def __init__(self, index: SeriesIndex | None = None, current: Records | None = None) -> None:
+        self.index = SeriesIndex() if index is None else index
+        self.current = np.zeros(COLUMNS, CELL) if current is None else current
+        """Series by exchange, flat. It is resized in place, so no view of it may outlive a call."""
+        self.history = History()
+        self.parked = Located.join([])
+        self.next_seq = 1
+        self.dropped_parked = 0
+        self.changed = np.zeros(len(self.index.keys), bool)
+        """By series: quoted since its flag was last cleared."""
+        self._wanted = np.zeros(len(self.current), bool)
+
+    def apply(self, rows: Records, now_ns: int) -> Ints:
+        """Take in quotes, in log order. Returns the positions of those whose series could not be listed."""
+        series = self._number(rows["root"], rows["contract"])
+        quotes = rows.view(_ROW_AS_CELL)["cell"].copy().view(CELL)
+        quotes["seq"] = np.arange(len(rows), dtype=np.uint32) + np.uint32(self.next_seq)
+        self.next_seq = (self.next_seq + len(rows)) % 2**32
+        arrived = Located(series * COLUMNS + COLUMN_OF.take(rows["exchange"]), quotes)
+        refused = np.flatnonzero(series == UNLISTED)
+        self.changed[series] = True
+        due = self._park_early(arrived.where(series != UNLISTED) if len(refused) else arrived, now_ns)
+        if len(due.cells):
+            self._scatter(due, now_ns)
+        return refused
+
+    def _number(self, roots: Ints, contracts: Ints) -> Ints:
+        series = self.index.find(roots, contracts)
+        new = np.flatnonzero(series == UNLISTED)
+        if len(new):
+            self.index.add(roots[new], contracts[new])
+            series[new] = self.index.find(roots[new], contracts[new])
+            capacity = len(self.index.keys)
+            if capacity > len(self.changed):
+                # In place, because a copy would need the memory of two books.
+                self.current.resize(capacity * COLUMNS, refcheck=False)
+                self.changed.resize(capacity, refcheck=False)
+                self._wanted = np.zeros(len(self.current), bool)
+        return series
+
+    def _park_early(self, arrived: Located, now_ns: int) -> Located:
+        early = arrived.quotes["ts"] > now_ns + LEAD_NS
+        ripe = self.parked.quotes["ts"] <= now_ns + LEAD_NS
+        if not early.any() and not ripe.any():
+            return arrived
+        due = Located.join([self.parked.where(ripe), arrived.where(~early)])
+        self.parked = Located.join([self.parked.where(~ripe), arrived.where(early)])
+        if len(self.parked.cells) > MOST_PARKED:
+            self.dropped_parked += len(self.parked.cells) - MOST_PARKED
+            nearest = np.argsort(self.parked.quotes["ts"], kind="stable")[:MOST_PARKED]
+            self.parked = self.parked.take(np.sort(nearest))
+        return due
+
+    def _scatter(self, new: Located, now_ns: int) -> None:
+        cells = new.cells.astype(np.intp)
+        displaced = self.current.take(cells)
+        opaque(self.current).put(cells, opaque(new.quotes))
+        written = self.current.take(cells)
+        latest_ns = np.maximum(displaced["ts"], new.quotes["ts"])
+        disordered = np.flatnonzero(written["ts"] < latest_ns)
+        if len(disordered):
+            involved = np.isin(cells, cells[disordered])
+            self._reorder([Located(new.cells, displaced).where(involved), new.where(involved)], now_ns)
+        # A cell written twice in a batch loses its first new quote as well as its old one.
+        overwritten = np.flatnonzero(written["seq"] != new.quotes["seq"])
+        opaque(displaced).put(overwritten, opaque(new.quotes).take(overwritten))
+        self.history.append(Located(new.cells, displaced), min(int(latest_ns.max()), now_ns + LEAD_NS))
+
+    def _reorder(self, parts: list[Located], now_ns: int) -> None:
+        """Make the latest quote current in cells whose quotes arrived out of time order."""
+        rows = Located.join(parts)
+        early = rows.quotes["ts"] > now_ns + LEAD_NS
+        self.parked = Located.join([rows.where(early), self.parked])
+        timeline = Timeline(rows.where(~early), self.next_seq)
+        latest = timeline.latest()
+        self.current[latest.cells] = latest.quotes
+        self.history.append(timeline.rows, int(latest.quotes["ts"].max()))
+
+    def _timeline(self, cells: Ints, since_ns: int) -> Timeline:
+        cells = np.unique(cells)
+        self._wanted[cells] = True
+        parts = [Located(cells, self.current.take(cells))]
+        for rows in (*self.history.standing_after(since_ns), self.parked):
+            parts.append(rows.where(self._wanted.take(rows.cells)))
+        self._wanted[cells] = False
+        return Timeline(Located.join(parts), self.next_seq)
+
+    def as_of(self, series: Ints, ts_ns: Ints, late_before_ns: int = 0) -> Market:
+        """Each series as it stood at its own time. Before `late_before_ns`, only if unchanged since."""
+        quotes = self.current.reshape(-1, COLUMNS).take(series, axis=0)
+        doubtful = quotes["ts"] > ts_ns[:, None]
+        changed = doubtful.any(axis=1)
+        if len(self.parked.cells):
+            parked_ns = self._latest_parked_ns(series)
+            changed |= parked_ns > ts_ns
+            doubtful[parked_ns > 0] = True
+        late = changed & (ts_ns < max(late_before_ns, self.history.complete_from_ns))
+        doubtful[late] = False
+        rows, columns = np.divmod(np.flatnonzero(doubtful), COLUMNS)
+        if len(rows):
+            cells = series[rows] * COLUMNS + columns
+            timeline = self._timeline(cells, int(ts_ns[rows].min()))
+            positions, found = timeline.standing_at(cells, ts_ns[rows])
+            opaque(quotes).put(rows * COLUMNS + columns, opaque(timeline.rows.quotes).take(positions))
+            late[rows[~found]] = True
+        return Market(quotes, ts_ns, late)
+
+    def _latest_parked_ns(self, series: Ints) -> Ints:
+        numbers, owners = np.unique(self.parked.cells // COLUMNS, return_inverse=True)
+        latest_ns = np.zeros(len(numbers), np.int64)
+        np.maximum.at(latest_ns, owners, self.parked.quotes["ts"])
+        places = np.searchsorted(numbers, series).clip(max=len(numbers) - 1)
+        return np.where(numbers[places] == series, latest_ns[places], 0)
+
+    def during(self, cells: Ints, start_ns: Ints, end_ns: Ints) -> Window:
+        timeline = self._timeline(cells, int(start_ns.min()))
+        first, known = timeline.standing_at(cells, start_ns)
+        last, _ = timeline.standing_at(cells, end_ns)
+        known &= (first == last) | (start_ns >= self.history.complete_from_ns)
+        positions, owners = spans(first, np.where(known, last + 1, first))
+        return Window(timeline.rows.quotes.take(positions), owners, known)
+
+    def latest(self, series: Ints, now_ns: int) -> Market:
+        """Each series as of its newest quote that is not parked as absurd, or as of now if that is later."""
+        ts_ns = self.current.reshape(-1, COLUMNS)["ts"][series].max(axis=1)
+        if len(self.parked.cells):
+            parked_ns = self._latest_parked_ns(series)
+            plausible = (ts_ns == 0) | (parked_ns <= ts_ns + QUOTE_LIFE_NS)
+            ts_ns = np.maximum(ts_ns, np.where(plausible, parked_ns, 0))
+        return self.as_of(series, np.maximum(ts_ns, now_ns))
+
+    def drop_expired(self, now_ns: int) -> None:
+        """Free the series whose every quote is too old for any event to see."""
+        times = self.current.reshape(-1, COLUMNS)["ts"]
+        starts = range(0, len(times), _SERIES_PER_SCAN)
+        newest_ns = np.concatenate([times[at : at + _SERIES_PER_SCAN].max(axis=1) for at in starts])
+        expired = (newest_ns < now_ns - QUOTE_LIFE_NS) & (self.index.keys["root"] != 0)
+        # A number is reused, so nothing may still refer to it.
+        for rows in (*self.history.standing_after(0), self.parked):
+            expired[rows.cells // COLUMNS] = False
+        if expired.any():
+            self.current.reshape(-1, COLUMNS)[expired] = 0
+            self.changed[expired] = False
+            self.index.remove(np.flatnonzero(expired))

@@ -1,0 +1,93 @@
+"""Quotes that are no longer current, and the search for the one that stood at a given time."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Ints, Records, join
+from tapewatch.market.tape import QUOTE_FIELDS
+
+# `seq` is the place in the log, modulo 2**32. A `ts` of zero means "never quoted".
+CELL = np.dtype([*QUOTE_FIELDS, ("seq", "<u4")])
+
+FEWEST_ROWS = 50_000
+"""Always kept, so that a burst of wrong timestamps cannot empty the history."""
+MOST_ROWS = 8_000_000
+_SMALL_CHUNK_ROWS = 2_048
+
+
+class Located(NamedTuple):
+    """Quotes, and the cell of the book (one series on one exchange) that each belongs to."""
+
+    cells: Ints
+    quotes: Records
+
+    def take(self, positions: Ints) -> "Located":
+        return Located(self.cells.take(positions), self.quotes.take(positions))
+
+    def where(self, wanted: Flags) -> "Located":
+        return self.take(np.flatnonzero(wanted))
+
+    @staticmethod
+    def join(parts: Sequence["Located"]) -> "Located":
+        cells = np.concatenate([np.empty(0, np.int32), *(part.cells for part in parts)], dtype=np.int32)
+        return Located(cells, join([part.quotes for part in parts] or [np.empty(0, CELL)]))
+
+
+class Chunk(NamedTuple):
+    rows: Located
+    replaced_ns: int
+    """From this time on, none of the rows stood."""
+
+
+class History:
+    def __init__(self) -> None:
+        self.chunks: deque[Chunk] = deque()
+        self.complete_from_ns = 0
+        self._rows = 0
+
+    def append(self, rows: Located, replaced_ns: int) -> None:
+        self._rows += len(rows.cells)
+        if self.chunks and len(self.chunks[-1].rows.cells) + len(rows.cells) <= _SMALL_CHUNK_ROWS:
+            last = self.chunks.pop()
+            rows, replaced_ns = Located.join([last.rows, rows]), max(replaced_ns, last.replaced_ns)
+        self.chunks.append(Chunk(rows, replaced_ns))
+
+    def standing_after(self, ts_ns: int) -> Iterator[Located]:
+        return (chunk.rows for chunk in self.chunks if chunk.replaced_ns > ts_ns)
+
+    def forget(self, before_ns: int, now_ns: int) -> None:
+        while self.chunks:
+            oldest = self.chunks[0]
+            remaining = self._rows - len(oldest.rows.cells)
+            if self._rows <= MOST_ROWS and (oldest.replaced_ns > before_ns or remaining < FEWEST_ROWS):
+                return
+            self.chunks.popleft()
+            self._rows = remaining
+            # Capped by the present, which may step back after wrong timestamps.
+            self.complete_from_ns = min(max(self.complete_from_ns, oldest.replaced_ns), now_ns)
+
+
+class Timeline:
+    """Quotes in order of cell, then time. Of those with one cell and time, only the log's last is kept."""
+
+    def __init__(self, rows: Located, next_seq: int) -> None:
+        ts_ns = rows.quotes["ts"]
+        order = np.lexsort((rows.quotes["seq"] - np.uint32(next_seq), ts_ns, rows.cells))
+        cells, ts_ns = rows.cells.take(order), ts_ns.take(order)
+        counted = np.append((cells[1:] != cells[:-1]) | (ts_ns[1:] != ts_ns[:-1]), True)
+        self.rows = rows.take(order[counted])
+
+    def standing_at(self, cells: Ints, ts_ns: Ints) -> tuple[Ints, Flags]:
+        """The position of each cell's last quote at or before its time, and whether there is one."""
+        # A cell and a time do not fit one integer, but a cell and the time's rank among those asked do.
+        moments, ranks = np.unique(ts_ns, return_inverse=True)
+        width = np.int64(len(moments) + 1)
+        keys = self.rows.cells * width + np.searchsorted(moments, self.rows.quotes["ts"])
+        positions = np.searchsorted(keys, cells * width + ranks, side="right") - 1
+        return positions, (positions >= 0) & (self.rows.cells.take(positions) == cells)
+
+    def latest(self) -> Located:
+        return self.rows.where(np.append(self.rows.cells[1:] != self.rows.cells[:-1], True))

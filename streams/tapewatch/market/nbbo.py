@@ -1,0 +1,127 @@
+"""Which quotes count, and the best of them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Ints, Records
+from tapewatch.market.conditions import BID_COUNTS, OFFER_COUNTS
+from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED
+from tapewatch.market.fields import Json
+from tapewatch.market.prices import ABSENT, format_price, format_side
+from tapewatch.market.times import END_OF_TIME_NS, HOUR_NS, format_time
+
+QUOTE_LIFE_NS = 12 * HOUR_NS
+SIDES = ("bid", "ask")
+
+
+def eligible_prices(quotes: Records, live: Flags) -> dict[str, Ints]:
+    """Each quote's bid and offer by OPRA's rules: ABSENT where it does not count, or is not `live`."""
+    bid, ask, condition = quotes["bid"].copy(), quotes["ask"].copy(), quotes["condition"].astype(np.intp)
+    offered = ask > 0
+    has_bid = (bid > 0) | (offered & (quotes["bid_size"] == 0))
+    # ABSENT has every bit set, so an OR with "counts - 1" selects it without a branch.
+    bid |= (live & has_bid & BID_COUNTS.take(condition)).view(np.int8) - 1
+    ask |= (live & offered & OFFER_COUNTS.take(condition)).view(np.int8) - 1
+    return {"bid": bid, "ask": ask}
+
+
+def shown_by(quotes: Records, side: str) -> Ints:
+    """The exchange behind one side: for a consolidated quote, the one that it names, if it names one."""
+    named = quotes[f"{side}_exchange"]
+    return np.where(named == UNNAMED, quotes["exchange"], named)
+
+
+class Market:
+    """Every exchange's quote for some series, each series at its own moment. Row by series."""
+
+    def __init__(self, quotes: Records, ts_ns: Ints, late: Flags) -> None:
+        self.quotes = quotes
+        self.ts_ns = ts_ns
+        self.late = late
+        """The book no longer knows how this series stood."""
+        self.live = (quotes["ts"] >= (ts_ns - QUOTE_LIFE_NS)[:, None]) & ~late[:, None]
+        self.prices = eligible_prices(quotes, self.live)
+
+    def leave_out(self, exchange: int, rows: Flags) -> None:
+        """Stop counting one exchange in some rows. Call it before asking for the best."""
+        for side in SIDES:
+            self.prices[side][rows[:, None] & (shown_by(self.quotes, side) == exchange)] = ABSENT
+
+    @cached_property
+    def bid(self) -> Ints:
+        best: Ints = self.prices["bid"].max(axis=1).astype(np.int64)
+        return best
+
+    @cached_property
+    def ask(self) -> Ints:
+        # Read as unsigned, ABSENT is the highest offer.
+        best: Ints = self.prices["ask"].view(np.uint32).min(axis=1).view(np.int32).astype(np.int64)
+        return best
+
+    @property
+    def crossed(self) -> Flags:
+        crossed: Flags = (self.ask != ABSENT) & (self.bid > self.ask)
+        return crossed
+
+    @property
+    def unquoted(self) -> Flags:
+        empty: Flags = (self.bid == ABSENT) & (self.ask == ABSENT)
+        return empty
+
+    def best_quotes(self, side: str, rows: Ints) -> Records:
+        """The quote that sets one side of the NBBO: of equal prices the larger, then the earlier."""
+        quotes = self.quotes.take(rows, axis=0)
+        at_best = self.prices[side][rows] == (self.bid if side == "bid" else self.ask)[rows, None]
+        sizes = np.where(at_best, quotes[f"{side}_size"].astype(np.int64), -1)
+        times = np.where(sizes == sizes.max(axis=1, keepdims=True), quotes["ts"], END_OF_TIME_NS)
+        return quotes.take(np.arange(len(rows)) * quotes.shape[1] + times.argmin(axis=1))
+
+    def describe(self, row: int) -> Json:
+        """The NBBO of one row and every exchange's quote, as evidence."""
+        bids, asks = self.prices["bid"][row].tolist(), self.prices["ask"][row].tolist()
+        bid, ask = int(self.bid[row]), int(self.ask[row])
+        quoting = np.flatnonzero(self.live[row])
+        quotes = [
+            _describe_quote(quote, bids[column], asks[column])
+            for column, quote in zip(quoting.tolist(), self.quotes[row].take(quoting).tolist(), strict=True)
+        ]
+        best = {"bid": _best_side(quotes, "bid", bid), "ask": _best_side(quotes, "ask", ask)}
+        return {"nbbo": best | {"state": market_state(bid, ask)}, "quotes": quotes}
+
+
+def market_state(bid: int, ask: int) -> str:
+    if ABSENT in (bid, ask):
+        return "none" if bid == ask else "one_sided"
+    return "normal" if bid < ask else "locked" if bid == ask else "crossed"
+
+
+def _describe_quote(quote: tuple[int, ...], counted_bid: int, counted_ask: int) -> Json:
+    ts_ns, bid, ask, bid_size, ask_size, exchange, condition, bid_by, ask_by, _ = quote
+    described = {
+        "exchange": chr(exchange),
+        "ts": ts_ns,
+        "time": format_time(ts_ns),
+        "bid": format_side(bid),
+        "bid_size": bid_size,
+        "ask": format_side(ask),
+        "ask_size": ask_size,
+        "condition": chr(condition),
+        "bid_counts": counted_bid != ABSENT,
+        "ask_counts": counted_ask != ABSENT,
+    }
+    if exchange == CONSOLIDATED:
+        described["bid_exchange"] = chr(bid_by) if bid_by else None
+        described["ask_exchange"] = chr(ask_by) if ask_by else None
+    return described
+
+
+def _best_side(quotes: list[Json], side: str, price: int) -> Json | None:
+    text = format_price(price)
+    at_best = [quote for quote in quotes if quote[f"{side}_counts"] and quote[side] == text]
+    if not at_best:
+        return None
+    best = min(at_best, key=lambda quote: (-quote[f"{side}_size"], quote["ts"]))
+    exchange = best.get(f"{side}_exchange") or best["exchange"]
+    terms = {"price": text, "size": best[f"{side}_size"], "exchange": exchange}
+    return terms | {"ts": best["ts"], "time": best["time"]}
