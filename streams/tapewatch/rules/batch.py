@@ -1,0 +1,110 @@
+"""Orders and executions as arrays, every one turned into a buy."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Ints
+from tapewatch.market.book import Book
+from tapewatch.market.fields import BUY, SIDE_NAMES, Json
+from tapewatch.market.nbbo import Market
+from tapewatch.market.orders import LEG, TERMS, Order
+from tapewatch.market.prices import format_price
+from tapewatch.market.symbols import STOCK, format_series
+from tapewatch.rules.schedule import Schedule, Subjects
+
+
+class OrderBatch:
+    """Arrays are by order, or by leg where the name says so. Each order's legs lie together."""
+
+    def __init__(self, orders: Sequence[Order], book: Book, schedule: Schedule, late_before_ns: int) -> None:
+        self.orders = orders
+        self.schedule = schedule
+        self._book, self._late_before_ns = book, late_before_ns
+        self.terms = np.frombuffer(b"".join([order.packed_terms for order in orders]), TERMS)
+        self.legs = np.frombuffer(b"".join([order.packed_legs for order in orders]), LEG)
+        self.leg_counts = self.terms["leg_count"].astype(np.intp)
+        self.first_legs = np.cumsum(self.leg_counts) - self.leg_counts
+        self.leg_sides = self.legs["side"] * self.by_leg(self.terms["side"])
+        self.leg_ratios = self.legs["ratio"].copy()
+        self.leg_is_stock = self.legs["contract"] == STOCK
+        self.has_stock = self.any(self.leg_is_stock)
+        self.is_order = ~self.terms["is_execution"]
+        self.is_limit_order = self.is_order & ~self.terms["is_market"]
+        self.price = np.where(
+            self.is_order, self.terms["price"] * self.terms["side"], self.net(self.legs["price"])
+        )
+
+    def on(self, exchange: int) -> Flags:
+        listed: Flags = self.terms["exchange"] == exchange
+        return listed
+
+    def by_leg(self, values: Ints) -> Ints:
+        return np.repeat(values, self.leg_counts)
+
+    def sum(self, by_leg: Ints) -> Ints:
+        return np.add.reduceat(by_leg, self.first_legs)
+
+    def least(self, by_leg: Ints) -> Ints:
+        return np.minimum.reduceat(by_leg, self.first_legs)
+
+    def any(self, by_leg: Flags) -> Flags:
+        some: Flags = np.logical_or.reduceat(by_leg, self.first_legs)
+        return some
+
+    def net(self, leg_prices: Ints) -> Ints:
+        return self.sum(self.leg_sides * self.leg_ratios * leg_prices)
+
+    def contra_side(self, bids: Ints, asks: Ints) -> Ints:
+        """The price that each leg would trade at."""
+        return np.where(self.leg_sides == BUY, asks, bids)
+
+    @cached_property
+    def market(self) -> Market:
+        """By leg, as of each order's own time."""
+        series = self._book.index.find(self.legs["root"], self.legs["contract"])
+        return self._book.as_of(series, self.by_leg(self.terms["ts"]), self._late_before_ns)
+
+    @cached_property
+    def late(self) -> Flags:
+        return self.any(self.market.late)
+
+    @cached_property
+    def leg_subjects(self) -> Subjects:
+        ts_ns, exchanges = self.by_leg(self.terms["ts"]), self.by_leg(self.terms["exchange"])
+        return Subjects(ts_ns, exchanges, self.legs["root"], self.legs["contract"])
+
+    def leg_setting(self, name: str) -> Ints:
+        return self.schedule.values(name, self.leg_subjects)
+
+    def setting(self, name: str) -> Ints:
+        return self.leg_setting(name).take(self.first_legs)
+
+    def legs_of(self, order: int) -> range:
+        return range(self.first_legs[order], self.first_legs[order] + self.leg_counts[order])
+
+    def leg_name(self, leg: int) -> str:
+        return format_series(self.legs["root"][leg], self.legs["contract"][leg])
+
+    def describe_leg(self, leg: int, *, quotes: bool = False) -> Json:
+        described: Json = {
+            "stock" if self.leg_is_stock[leg] else "series": self.leg_name(leg),
+            "side": SIDE_NAMES[int(self.leg_sides[leg])],
+            "ratio": int(self.leg_ratios[leg]),
+        }
+        return described | self.market.describe(leg) if quotes else described
+
+    def evidence(self, order: int, price: int, bound: int, **more: object) -> Json:
+        """What every price check shows. `legs` are as a buy; `input` is as it was written."""
+        return {
+            "price": format_price(price),
+            "bound": format_price(bound),
+            "legs": [self.describe_leg(leg) for leg in self.legs_of(order)],
+            **more,
+            "input": self.orders[order].to_json(),
+        }
+
+    def net_price_phrase(self, order: int) -> str:
+        opening = "Net price" if self.terms["side"][order] == BUY else "Restated as a buy, net price"
+        return f"{opening} {format_price(self.price[order])}"

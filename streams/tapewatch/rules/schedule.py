@@ -1,0 +1,84 @@
+"""The value of each setting at any event time."""
+
+from bisect import insort
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from tapewatch.market.arrays import Ints
+from tapewatch.market.times import END_OF_TIME_NS
+from tapewatch.rules.rulebook import Rulebook
+from tapewatch.rules.settings import SETTINGS, Change
+
+
+class Subjects(NamedTuple):
+    """Whom settings are wanted for: a time, an exchange and a series in each row."""
+
+    ts_ns: Ints
+    exchanges: Ints
+    roots: Ints
+    contracts: Ints
+
+
+def _precedence(change: Change) -> tuple[bool, bool, int]:
+    return change.series is not None, change.option_class is not None, change.ts
+
+
+def _in_force(change: Change, first_ns: int, last_ns: int) -> bool:
+    return change.ts <= last_ns and first_ns < (change.until or END_OF_TIME_NS)
+
+
+class Schedule:
+    """Every accepted change. One schedule serves all the partitions of a worker."""
+
+    def __init__(self, rulebook: Rulebook) -> None:
+        self.rulebook = rulebook
+        self.changes: list[Change] = []
+        self._digests: set[bytes] = set()
+        # By setting, then class; the weakest first, so that each overwrites those before it.
+        self._ranked: dict[str, dict[str | None, list[Change]]] = defaultdict(lambda: defaultdict(list))
+
+    def add(self, change: Change) -> bool:
+        """False if this very change is already here."""
+        if (digest := change.digest()) in self._digests:
+            return False
+        self._digests.add(digest)
+        self.changes.append(change)
+        for name in change.values:
+            insort(self._ranked[name][change.option_class], change, key=_precedence)
+        return True
+
+    def preset(self, name: str) -> int:
+        return self.rulebook.presets.get(name, SETTINGS[name].default)
+
+    def values(self, name: str, subjects: Subjects) -> Ints:
+        values = np.full(len(subjects.ts_ns), self.preset(name))
+        by_class = self._ranked.get(name)
+        if not by_class:
+            return values
+        scopes = [(by_class.get(None, []), np.arange(len(values)))]
+        for root in np.unique(subjects.roots).tolist():
+            if changes := by_class.get(self.rulebook.classes.of_root(root)):
+                scopes.append((changes, np.flatnonzero(subjects.roots == root)))
+        for changes, rows in scopes:
+            ts_ns, exchanges, roots, contracts = (column[rows] for column in subjects)
+            first_ns, last_ns = int(ts_ns.min()), int(ts_ns.max())
+            for change in (change for change in changes if _in_force(change, first_ns, last_ns)):
+                covered = (ts_ns >= change.ts) & (ts_ns < (change.until or END_OF_TIME_NS))
+                covered &= exchanges == change.exchange
+                if change.series:
+                    covered &= (roots == change.series.root) & (contracts == change.series.contract)
+                values[rows[covered]] = change.values[name]
+        return values
+
+    def replaced_by(self, change: Change) -> dict[str, int]:
+        """The values that would hold in a change's scope, at its time, without it."""
+        old = {name: self.preset(name) for name in change.values}
+        for name in old:
+            for option_class in dict.fromkeys((None, change.option_class)):
+                for other in self._ranked[name][option_class]:
+                    covers = other.exchange == change.exchange and other.series in (None, change.series)
+                    if covers and _in_force(other, change.ts, change.ts):
+                        old[name] = other.values[name]
+        return old
