@@ -1,0 +1,210 @@
+"""One partition's engine. `check`, `worker` and `replay` all drive it the same way.
+
+Add what has been read, in any batches, then call `advance`. Nothing here blocks or reads a clock.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from tapewatch.engine import outputs
+from tapewatch.engine.clock import WINDOW, Clock
+from tapewatch.engine.coverage import Coverage
+from tapewatch.engine.outputs import Output, Subject
+from tapewatch.engine.recent import Recent
+from tapewatch.engine.trades import Alerted, Trade, identify, rows_of, trade_outputs
+from tapewatch.engine.waiting import Waiting
+from tapewatch.market.arrays import Flags, Ints
+from tapewatch.market.book import Book
+from tapewatch.market.crosses import Cross, Fill
+from tapewatch.market.limits import MAX_SERIES
+from tapewatch.market.orders import Order
+from tapewatch.market.symbols import well_formed
+from tapewatch.market.tape import HEARTBEAT, QUOTE, STOCK_QUOTE, TRADE, Tape
+from tapewatch.market.times import END_OF_TIME_NS, HOUR_NS, MILLISECOND_NS, SECOND_NS, eastern_day
+from tapewatch.rules.batch import OrderBatch
+from tapewatch.rules.codes import Result
+from tapewatch.rules.findings import Finding
+from tapewatch.rules.floor import check_crosses
+from tapewatch.rules.registry import check_orders
+from tapewatch.rules.schedule import Schedule
+from tapewatch.rules.trade_through import LOOK_BACK_NS, check_trades
+
+# Sized so that the arrays of one step stay in the processor's cache.
+_ROWS_PER_STEP = 16_384
+_EVENTS_PER_STEP = 2_048
+_DAY_NS = 24 * HOUR_NS
+_KIND_NAMES = {STOCK_QUOTE: "stock_quote", TRADE: "trade", HEARTBEAT: "heartbeat"}
+
+
+@dataclass(frozen=True)
+class Timing:
+    skew_ns: int = 10 * MILLISECOND_NS
+    """How far out of time order a partition's quotes may be."""
+    history_ns: int = 5 * SECOND_NS
+    """How far behind the quotes an event may arrive and still be judged."""
+
+
+class Arrivals(NamedTuple):
+    """How many orders and trades had arrived at some moment."""
+
+    orders: int = 0
+    trades: int = 0
+
+
+_NOBODY = Arrivals()
+
+
+class Engine:
+    def __init__(self, schedule: Schedule, timing: Timing, coverage: Coverage, *, verdicts: bool = True):
+        self.schedule, self.timing, self.coverage = schedule, timing, coverage
+        self._writes_verdicts = verdicts
+        self.book = Book()
+        self.quote_clock, self.order_clock = Clock(), Clock()
+        self.orders, self.trades = Waiting[Order | Cross](), Waiting[Trade]()
+        self.recent_orders, self.recent_trades = Recent(), Recent()
+        self.alerted = Alerted()
+        self.late_before_ns = 0
+        self.judged_through_ns = 0
+        self._tidied_ns = 0
+
+    @property
+    def arrivals(self) -> Arrivals:
+        return Arrivals(self.orders.arrived, self.trades.arrived)
+
+    @property
+    def quotes_lead(self) -> bool:
+        """With orders still unread, reading more quotes now would only lengthen the history."""
+        return self.quote_clock.steady_ns > self.order_clock.steady_ns + self.timing.history_ns
+
+    def add_tape(self, tape: Tape) -> dict[int, str]:
+        """Returns the cause for each row that the book refused, by position."""
+        refused: dict[int, str] = {}
+        for start in range(0, len(tape), _ROWS_PER_STEP):
+            part = tape[start : start + _ROWS_PER_STEP]
+            self.quote_clock.observe(part.rows["ts"], bool(part.rows["kind"][-1] == HEARTBEAT))
+            places = self._set_trades_aside(part)
+            quotes = part.rows if places is None else part.rows.take(places)
+            for row in self.book.apply(quotes, self.quote_clock.steady_ns).tolist():
+                sound = well_formed(quotes["root"][row : row + 1], quotes["contract"][row : row + 1])[0]
+                refused[start + int(row if places is None else places[row])] = (
+                    f"series: the partition already holds the limit of {MAX_SERIES:,}"
+                    if sound
+                    else "series: not a valid root and contract"
+                )
+        return refused
+
+    def _set_trades_aside(self, tape: Tape) -> Ints | None:
+        """Returns the positions of the quotes, or None if there is nothing else."""
+        for_book = tape.rows["kind"] == QUOTE
+        others = np.flatnonzero(~for_book)
+        self.coverage.events["quote"] += len(tape) - len(others)
+        if not len(others):
+            return None
+        kinds = tape.rows["kind"][others]
+        for kind, name in _KIND_NAMES.items():
+            self.coverage.events[name] += int(np.count_nonzero(kinds == kind))
+        if len(prints := others[kinds == TRADE]):
+            trades = identify(tape.take(prints), self.recent_trades)
+            self.coverage.events["duplicate"] += len(prints) - len(trades)
+            self.trades.add(trades, rows_of(trades)["ts"])
+        for_book[others[kinds == STOCK_QUOTE]] = True
+        return np.flatnonzero(for_book)
+
+    def add_orders(self, events: Sequence[Order | Cross]) -> None:
+        see = self.recent_orders.see
+        fresh = [event for event in events if not see(event.digest())]
+        self.coverage.events["order"] += len(events)
+        self.coverage.events["duplicate"] += len(events) - len(fresh)
+        if fresh:
+            ts_ns = np.array([event.ts for event in fresh])
+            self.order_clock.observe(ts_ns[-WINDOW:])
+            self.orders.add(fresh, ts_ns)
+
+    def advance(
+        self, *, quotes_at_end: bool, orders_at_end: bool, timed_out: Arrivals = _NOBODY
+    ) -> list[Output]:
+        """Judge what the quotes have passed, and the arrivals that have waited long enough."""
+        through_ns = self.quote_clock.complete_through_ns(self.timing.skew_ns, quotes_at_end)
+        now_ns = self.quote_clock.now_ns(quotes_at_end)
+        # History is kept for as long as an unread order may need it.
+        slowest_ns = now_ns if orders_at_end else min(now_ns, self.order_clock.steady_ns)
+        late_before_ns = min(slowest_ns - self.timing.history_ns, through_ns)
+        # A clock that steps back was misled, and what arrived meanwhile is not late.
+        self.late_before_ns = min(self.late_before_ns, late_before_ns)
+        results = self.judge(through_ns, timed_out)
+        self.forget(late_before_ns)
+        return results
+
+    def finish(self) -> list[Output]:
+        """Judge all that waits: the input has ended."""
+        return self.judge(END_OF_TIME_NS)
+
+    def judge(self, through_ns: int, timed_out: Arrivals = _NOBODY) -> list[Output]:
+        results: list[Output] = []
+        events, events_timed_out = self.orders.release(through_ns, timed_out.orders)
+        for at in range(0, len(events), _EVENTS_PER_STEP):
+            step = slice(at, at + _EVENTS_PER_STEP)
+            results += self._judge_orders(events[step], events_timed_out[step])
+        trades, trades_timed_out = self.trades.release(through_ns, timed_out.trades)
+        for at in range(0, len(trades), _EVENTS_PER_STEP):
+            step = slice(at, at + _EVENTS_PER_STEP)
+            results += self._judge_trades(trades[step], trades_timed_out[step])
+        self.coverage.events["timed_out"] += int(events_timed_out.sum() + trades_timed_out.sum())
+        last_ns = [event.ts for event in events[-1:]] + rows_of(trades[-1:])["ts"].tolist()
+        # Capped, so that one absurd timestamp cannot make every later settings change look late.
+        plausible_ns = [ts for ts in (self.judged_through_ns, *last_ns) if ts - through_ns < _DAY_NS]
+        self.judged_through_ns = max([through_ns, *plausible_ns])
+        return sorted(results, key=attrgetter("ts_ns"))
+
+    def forget(self, late_before_ns: int) -> None:
+        """Let go of what only an event earlier than this could need."""
+        self.late_before_ns = late_before_ns
+        steady_ns, history = self.quote_clock.steady_ns, self.book.history
+        history.forget(min(late_before_ns, steady_ns) - LOOK_BACK_NS, steady_ns)
+        # The history's far end trails the clock by many quotes, so no short burst can move it.
+        if abs(history.complete_from_ns - self._tidied_ns) > HOUR_NS:
+            self._tidied_ns = history.complete_from_ns
+            self.book.drop_expired(self._tidied_ns - HOUR_NS)
+            self.alerted.forget_before(eastern_day(self._tidied_ns) - 1)
+
+    def _judge_orders(self, events: list[Order | Cross], timed_out: Flags) -> Iterator[Output]:
+        is_order = np.array([type(event) is Order for event in events])
+        if orders := [event for event in events if type(event) is Order]:
+            batch = OrderBatch(orders, self.book, self.schedule, self.late_before_ns)
+            yield from self._report(orders, check_orders(batch), timed_out[is_order], {})
+        if crosses := [event for event in events if type(event) is Cross]:
+            findings, allocations = check_crosses(crosses, self.book, self.late_before_ns)
+            yield from self._report(crosses, findings, timed_out[~is_order], allocations)
+
+    def _report(
+        self,
+        events: Sequence[Order | Cross],
+        findings: list[Finding],
+        timed_out: Flags,
+        allocations: Mapping[int, list[Fill]],
+    ) -> Iterator[Output]:
+        self.coverage.count(findings)
+        for finding in findings:
+            for row in np.flatnonzero(finding.results == Result.FAIL).tolist():
+                event = events[row]
+                if isinstance(event, Cross):
+                    topic, exchange = outputs.FLOOR, event.exchange
+                else:
+                    topic = outputs.TRADE_THROUGHS if event.terms.is_execution else outputs.REJECTS
+                    exchange = event.terms.exchange
+                subject = Subject(
+                    event.digest(), event.ts, event.id, exchange, event.member, event.option_class
+                )
+                yield outputs.alert(topic, subject, finding.code, finding.explain(row), bool(timed_out[row]))
+        if self._writes_verdicts:
+            yield from outputs.verdicts(events, findings, timed_out, allocations)
+
+    def _judge_trades(self, trades: list[Trade], timed_out: Flags) -> Iterator[Output]:
+        rows = rows_of(trades)
+        findings = check_trades(rows, self.book, self.schedule, self.late_before_ns)
+        self.coverage.count(findings)
+        return trade_outputs(trades, rows, findings, timed_out, self.alerted, self.schedule.rulebook.classes)

@@ -1,0 +1,42 @@
+"""Notices of settings changes."""
+
+import orjson
+
+from tapewatch.engine.outputs import NOTICES, Output, heading, output_id
+from tapewatch.market.exchanges import ISE, NAMES
+from tapewatch.market.symbols import format_series
+from tapewatch.market.times import format_time
+from tapewatch.rules.nyse_filter import CITATIONS
+from tapewatch.rules.schedule import Schedule
+from tapewatch.rules.settings import Change, format_settings
+
+
+def accept_change(schedule: Schedule, change: Change) -> Output | None:
+    """Put a change in force and word its notice. A repeat of an earlier change has none."""
+    old, new = format_settings(schedule.replaced_by(change)), format_settings(change.values)
+    if not schedule.add(change):
+        return None
+    series = format_series(*change.series) if change.series else None
+    scope = series or (f"class {change.option_class}" if change.option_class else "all classes")
+    moves = ", ".join(f"{name} from {old[name]} to {new[name]}" for name in new)
+    span = f"from {format_time(change.ts)}" + (f" until {format_time(change.until)}" if change.until else "")
+    title = "Notice" if change.exchange == ISE else "Trader Update"
+    rule = "ISE Rule 722 Supplementary Material .07" if change.exchange == ISE else None
+    notice = heading("notice", output_id(change.digest(), "notice"), change.ts) | {
+        "ref": change.id,
+        "message": f"{title}: {NAMES[change.exchange]} changes {moves} for {scope}, {span}.",
+        "rule": rule or CITATIONS[change.exchange] + "(f)",
+        "exchange": chr(change.exchange),
+        "by": change.by,
+        "class": change.option_class,
+        "series": series,
+        "until": change.until,
+        "reason": change.reason,
+        "old": old,
+        "new": new,
+    }
+    return Output(NOTICES, chr(change.exchange), orjson.dumps(notice), change.ts)
+
+
+def marked_late(notice: Output) -> Output:
+    return notice._replace(value=orjson.dumps(orjson.loads(notice.value) | {"late": True}))

@@ -1,0 +1,108 @@
+"""The messages that the engine writes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+import orjson
+
+from tapewatch.market.arrays import Flags
+from tapewatch.market.crosses import Cross, Fill
+from tapewatch.market.fields import Json, without_nulls
+from tapewatch.market.orders import Order
+from tapewatch.market.times import format_time, format_times
+from tapewatch.rules.codes import Code, Result
+from tapewatch.rules.findings import Explanation, Finding
+
+REJECTS = "alerts.rejects"
+TRADE_THROUGHS = "alerts.trade-throughs"
+FLOOR = "alerts.floor"
+VERDICTS = "orders.verdicts"
+NOTICES = "notices.trader-updates"
+NBBO = "nbbo"
+DEAD_LETTERS = "dead-letters"
+ALERT_TOPICS = (REJECTS, TRADE_THROUGHS, FLOOR)
+
+
+class Output(NamedTuple):
+    topic: str
+    key: str
+    value: bytes
+    """One JSON object."""
+    ts_ns: int = 0
+    timed_out: bool = False
+    """Judged before the quotes had passed its time."""
+
+
+class Subject(NamedTuple):
+    """The input that an alert is about."""
+
+    digest: bytes
+    ts: int
+    id: str
+    exchange: int
+    member: str | None
+    option_class: str
+
+
+def output_id(digest: bytes, code: str) -> str:
+    return blake2b(digest + code.encode(), digest_size=16).hexdigest()
+
+
+def heading(kind: str, message_id: str, ts_ns: int) -> Json:
+    return {"type": kind, "id": message_id, "ts": ts_ns, "time": format_time(ts_ns)}
+
+
+def alert(topic: str, subject: Subject, code: Code, told: Explanation, timed_out: bool) -> Output:
+    message = heading("alert", output_id(subject.digest, code), subject.ts) | {
+        "code": code,
+        "rule": told.rule or code.rule,
+        "ref": subject.id,
+        "exchange": chr(subject.exchange),
+        "member": subject.member,
+        "class": subject.option_class,
+        "message": told.message,
+        "evidence": told.evidence,
+    }
+    return Output(topic, subject.option_class, orjson.dumps(message), subject.ts, timed_out)
+
+
+@lru_cache(maxsize=4096)
+def _judgement(codes: tuple[Code, ...], results: bytes) -> bytes:
+    """The fields of a verdict that follow from its results, as the inside of a JSON object."""
+    applied = [(str(code), Result(result)) for code, result in zip(codes, results, strict=True) if result]
+    applied = applied or [("no_rule", Result.NO_RULE)]
+    outcomes = {result.outcome for _, result in applied}
+    outcome = next(outcome for outcome in ("fail", "not_evaluated", "pass") if outcome in outcomes)
+    checks = [without_nulls({"code": code, "result": r.outcome, "reason": r.reason}) for code, r in applied]
+    reason = next(result.reason for _, result in applied if result.outcome == outcome)
+    return orjson.dumps(without_nulls({"outcome": outcome, "reason": reason, "checks": checks}))[1:-1]
+
+
+def verdicts(
+    events: Sequence[Order | Cross],
+    findings: Sequence[Finding],
+    timed_out: Flags,
+    allocations: Mapping[int, list[Fill]],
+) -> Iterator[Output]:
+    codes = tuple(finding.code for finding in findings)
+    table = np.stack([finding.results for finding in findings], axis=1, dtype=np.uint8)
+    patterns, places = np.unique(table.view(f"V{len(codes)}").ravel(), return_inverse=True)
+    by_pattern = [_judgement(codes, pattern) for pattern in patterns.tolist()]
+    judgements = [by_pattern[place] for place in places.tolist()]
+    for row in np.flatnonzero(timed_out).tolist():
+        judgements[row] += b',"timed_out":true'
+    for row, fills in allocations.items():
+        judgements[row] += b',"allocation":' + orjson.dumps([fill.to_json() for fill in fills])
+    times = format_times(np.array([event.ts for event in events]))
+    # Spliced as bytes, since nearly every order gets a verdict and nothing else.
+    for event, time, judgement in zip(events, times, judgements, strict=True):
+        value = b'{"type":"verdict","ref":%b,"ts":%d,"time":"%b",%b}' % (
+            orjson.dumps(event.id),
+            event.ts,
+            time.encode(),
+            judgement,
+        )
+        yield Output(VERDICTS, event.option_class, value, event.ts)

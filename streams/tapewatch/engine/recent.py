@@ -1,0 +1,19 @@
+"""Counts of recently seen digests, for telling repeats."""
+
+GENERATION = 100_000
+
+
+class Recent:
+    """Remembers at least the last GENERATION distinct digests, and at most twice as many."""
+
+    def __init__(self) -> None:
+        self.older: dict[bytes, int] = {}
+        self.newer: dict[bytes, int] = {}
+
+    def see(self, digest: bytes) -> int:
+        """How many times it had been seen before."""
+        before = self.newer.get(digest) or self.older.get(digest, 0)
+        self.newer[digest] = before + 1
+        if len(self.newer) >= GENERATION:
+            self.older, self.newer = self.newer, {}
+        return before

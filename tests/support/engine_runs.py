@@ -1,0 +1,68 @@
+"""Drives engines as a worker would, with no broker."""
+
+import random
+import zlib
+
+import orjson
+
+from tapewatch.engine.coverage import Coverage
+from tapewatch.engine.engine import Engine, Timing
+from tapewatch.engine.events import parse_event
+from tapewatch.engine.notices import accept_change
+from tapewatch.formats.json_tape import tape_from_json
+from tapewatch.market.tape import TAPE_TYPES, parse_row
+from tapewatch.rules.rulebook import Rulebook
+from tapewatch.rules.schedule import Schedule
+
+
+def new_engine(rulebook=None, **timing):
+    return Engine(Schedule(rulebook or Rulebook()), Timing(**timing), Coverage())
+
+
+def tape_of(events):
+    tape, causes = tape_from_json(list(events))
+    assert not causes
+    return tape
+
+
+def decoded(outputs):
+    return [orjson.loads(output.value) for output in outputs]
+
+
+def run(events, rulebook=None, *, partitions=1, batch=None, seed=None):
+    """Every output for contract events in time order. A seed varies the batches and their interleaving."""
+    schedule = Schedule(rulebook or Rulebook())
+    classes = schedule.rulebook.classes
+    logs = [([], []) for _ in range(partitions)]
+    outputs = []
+    for event in events:
+        if event["type"] == "setting":
+            outputs += filter(None, [accept_change(schedule, parse_event(event, classes))])
+        elif event["type"] == "heartbeat":
+            for quotes, _ in logs:
+                quotes.append(event)
+        elif event["type"] in TAPE_TYPES:
+            option_class = classes.of(*parse_row(event)[0][-2:])
+            logs[zlib.crc32(option_class.encode()) % partitions][0].append(event)
+        else:
+            order = parse_event(event, classes)
+            logs[zlib.crc32(order.option_class.encode()) % partitions][1].append(order)
+    for quotes, orders in logs:
+        engine = Engine(schedule, Timing(), Coverage())
+        outputs += _drive(engine, quotes, orders, batch or len(events), seed)
+    return decoded(outputs)
+
+
+def _drive(engine, quotes, orders, batch, seed):
+    rng = random.Random(seed)
+    quote_share = 0.5 if seed is None else rng.choice([0.05, 0.5, 0.95])
+    while quotes or orders:
+        size = batch if seed is None else rng.randint(1, batch)
+        if quotes and (not orders or rng.random() < quote_share):
+            assert not engine.add_tape(tape_of(quotes[:size]))
+            del quotes[:size]
+        else:
+            engine.add_orders(orders[:size])
+            del orders[:size]
+        yield from engine.advance(quotes_at_end=not quotes, orders_at_end=not orders)
+    yield from engine.finish()
