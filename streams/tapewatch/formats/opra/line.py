@@ -9,7 +9,7 @@ from tapewatch.market.times import format_time
 
 _MAX_NUMBERINGS = 64
 # OPRA resets a line that is about to run out of numbers; a block holds at most 255.
-_ROLLOVER_FROM = LAST_NUMBER - 255
+_ROLLOVER_FROM = LAST_NUMBER - 256
 
 
 class Line:
@@ -28,7 +28,7 @@ class Line:
         else:
             if not self._is_unsettled(place):
                 self.numberings.insert(place, Numbering(self._name, run, self._ledger, is_restart=place > 0))
-            self.numberings[place].start_ns = run.start_ns if not place else run.end_ns
+            self.numberings[place].start_ns = min(run.start_ns, run.end_ns)
             self.numberings[place].offer(run)
         if len(self.numberings) > _MAX_NUMBERINGS:
             oldest = self.numberings.pop(0)
@@ -80,8 +80,7 @@ class Line:
             self._ledger.note_late_start(self._name, run)
             return
         repeated = previous.opener.role is Role.RESET and previous.ahead_by(previous.opener.first) == 0
-        rolled_over = -512 < previous.ahead_by(_ROLLOVER_FROM) <= 0
-        if not repeated and not rolled_over:
+        if not repeated and previous.highest_number() < _ROLLOVER_FROM:
             text = (
                 f"OPRA reset line {self._name} to number {run.first - 1} at {format_time(run.start_ns)};"
                 " after a restart or failover its earlier quotes may no longer stand"

@@ -61,7 +61,7 @@ class Ledger:
             self.remarks.append((run.packet, text))
 
 
-def distance(start: int, stop: int) -> int:
+def _distance(start: int, stop: int) -> int:
     """How many numbers `stop` is ahead of `start`, allowing for rollover."""
     ahead = stop - start
     if abs(ahead) > LAST_NUMBER - _ROLLOVER_REACH:
@@ -87,9 +87,12 @@ class Numbering:
         self._top = opener.first
         self.held: list[tuple[int, Run]] = []
 
+    def highest_number(self) -> int:
+        return _number(self._top - 1)
+
     def ahead_by(self, number: int) -> int:
-        """How far a number is past the highest seen."""
-        return distance(_number(self._top), number)
+        """How far a number is past the one that follows the highest seen."""
+        return _distance(_number(self._top), number)
 
     def is_contradicted_by(self, run: Run) -> bool:
         """Later in time but earlier in number: the line has started again."""

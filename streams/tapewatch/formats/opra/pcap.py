@@ -92,24 +92,41 @@ class _Pcap:
         self._link_type = struct.unpack_from(f"{self._order}I", header, 20)[0] & 0xFFFF
 
     def walk(self, chunk: bytes, end: int) -> _Walk:
+        data = np.frombuffer(chunk, np.uint8)
+        quick = self._leading_records(data, end)
         length_at = struct.Struct(f"{self._order}8xI").unpack_from
-        bounds, at = [0], 0
+        at, slow = int(quick[-1]), []
         while (at := at + 16 + length_at(chunk, at)[0]) <= end:
-            bounds.append(at)
-        edges = np.array(bounds)
+            slow.append(at)
+        edges = np.concatenate((quick, np.array(slow, np.int64)))
         lengths = np.diff(edges, append=at) - 16
         too_long = np.flatnonzero(lengths > _MAX_PACKET_BYTES)
         whole = int(too_long[0]) if len(too_long) else len(edges) - 1
         numbers = np.arange(whole) + self.count + 1
         self.count += whole
-        data = np.frombuffer(chunk, np.uint8)
         yield Packets(
             data, edges[:whole] + 16, edges[1 : whole + 1], np.full(whole, self._link_type), numbers
         )
-        if len(too_long) and bounds[whole] + 16 <= end:
+        if len(too_long) and edges[whole] + 16 <= end:
             yield _bad_length(self.count + 1, int(lengths[whole]))
             return None
-        return bounds[whole]
+        return int(edges[whole])
+
+    def _leading_records(self, data: Bytes, end: int) -> Ints:
+        """The offsets of the first record and, without a Python loop, of as many more as can be proved.
+
+        Guesses are the places that hold the first record's time, to within 18 hours, and that another
+        guess leads to. They are proved for as long as each record ends where the next guess begins.
+        """
+        top_at = 2 if self._order == "<" else 0
+        matches = data[top_at:end] == data[top_at]
+        matches &= data[top_at + 1 : end + 1] == data[top_at + 1]
+        guesses = np.append(0, np.flatnonzero(matches[1:]) + 1)
+        stops = guesses + 16 + gather(data, guesses + 8, f"{self._order}u4")
+        reached = np.isin(guesses, stops[stops <= end], kind="table")
+        reached[0] = True
+        guesses, stops = guesses[reached], stops[reached]
+        return guesses[: np.append(stops[:-1] == guesses[1:], False).argmin() + 1]
 
 
 class _Pcapng:
