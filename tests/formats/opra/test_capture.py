@@ -1,13 +1,13 @@
 import gzip
-import io
 import random
 import struct
 
 import pytest
 
+from tapewatch.formats.files import read_file
 from tapewatch.formats.items import Reading
 from tapewatch.formats.opra import pcap as pcap_module
-from tapewatch.formats.opra.capture import is_capture, read_capture
+from tapewatch.formats.opra.capture import is_capture
 from tests.support import opra_bytes as opra
 from tests.support.opra_bytes import START_NS, block, ethernet, ip_packet, pcap, pcapng, short_quote
 
@@ -39,11 +39,10 @@ CAPTURES = {
 }
 
 
-@pytest.fixture(params=[None, 37], ids=["one chunk", "tiny chunks"])
+@pytest.fixture(params=[None, 111], ids=["one chunk", "tiny chunks"])
 def _chunking(request, monkeypatch):
     if request.param:
-        monkeypatch.setattr(pcap_module, "CHUNK_BYTES", request.param * 3)
-        monkeypatch.setattr(pcap_module, "_PIECE_BYTES", request.param)
+        monkeypatch.setattr(pcap_module, "CHUNK_BYTES", request.param)
 
 
 @pytest.mark.usefixtures("_chunking")
@@ -103,12 +102,12 @@ def test_a_file_cut_anywhere_gives_its_whole_packets_and_says_that_it_was_cut():
         assert len(result.invalid) == (spare != 0)
 
 
-def test_a_damaged_archive_gives_what_came_before_the_damage_and_then_its_error():
+def test_a_compressed_capture_cut_short_gives_what_came_before(tmp_path):
     frames = [ethernet(block(n, [short_quote(n)], START_NS + n)) for n in range(1, 3000)]
-    items = []
-    with gzip.open(io.BytesIO(gzip.compress(pcap(frames))[:-100])) as stream, pytest.raises(EOFError):
-        items.extend(read_capture(stream, "x.pcap.gz", Reading()))
-    sizes = opra.Result.of(items, {}).sizes
+    (tmp_path / "x").write_bytes(gzip.compress(pcap(frames))[:-100])
+    result = opra.Result.of(read_file(tmp_path / "x", Reading(), lambda _: None), {})
+    sizes = result.sizes
+    assert result.invalid
     assert len(sizes) > 2000
     assert sizes == list(range(1, len(sizes) + 1))
 

@@ -14,18 +14,12 @@ __all__ = ["is_capture", "read_capture"]
 def read_capture(stream: BinaryIO, name: str, reading: Reading) -> Iterator[Item]:
     """Gaps stay open until the file ends or too much waits behind them, so tapes are not in time order."""
     decoder = Decoder(name, reading.passed_over)
-    try:
-        for arrival, found in enumerate(read_packets(stream)):
-            if isinstance(found, Damage):
-                yield Invalid(decoder.place(found.packet), found.cause)
-            else:
-                decoder.accept(find_datagrams(found, reading.passed_over), arrival)
-                yield from decoder.collect()
-    except Exception:
-        # A damaged archive must not take with it the messages that are being held.
-        decoder.give_up()
-        yield from decoder.collect()
-        raise
+    for arrival, found in enumerate(read_packets(stream)):
+        if isinstance(found, Damage):
+            yield Invalid(decoder.place(found.packet), found.cause)
+        else:
+            decoder.accept(find_datagrams(found, reading.passed_over), arrival)
+            yield from decoder.collect()
     decoder.give_up()
     yield from decoder.collect()
     if not decoder.sound_blocks:

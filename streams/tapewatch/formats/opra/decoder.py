@@ -52,6 +52,8 @@ class Decoder:
     def accept(self, datagrams: Datagrams, arrival: int) -> None:
         """`arrival` is the caller's clock, in any unit. It is only compared with that of `give_up`."""
         data = datagrams.data
+        if not len(datagrams.starts):
+            return
         blocks, lines = self._sound_blocks(datagrams)
         if not len(lines):
             return
@@ -79,6 +81,10 @@ class Decoder:
         for numbering in list(self.ledger.waiting):
             while numbering.held and _waiting_since(numbering) <= arrived_by:
                 numbering.give_up()
+
+    def held_from_ns(self) -> int:
+        """The time of the earliest message that waits behind a gap, or the end of time."""
+        return min((part.held[0][1].start_ns for part in self.ledger.waiting), default=END_OF_TIME_NS)
 
     def collect(self) -> Iterator[Tape | Invalid | Remark]:
         ledger = self.ledger

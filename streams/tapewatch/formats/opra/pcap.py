@@ -10,7 +10,6 @@ from tapewatch.formats.opra.layout import SLACK, Bytes, gather
 from tapewatch.market.arrays import Ints
 
 CHUNK_BYTES = 4 << 20
-_PIECE_BYTES = 1 << 16
 _MAX_PACKET_BYTES = 1 << 18
 _MAX_PCAPNG_BLOCK_BYTES = 16 << 20
 
@@ -53,8 +52,8 @@ def read_packets(stream: BinaryIO) -> Iterator[Packets | Damage]:
         yield Damage(1, "the file does not start with a whole pcap or pcapng header")
         return
     walker, rest = (_Pcap(rest), b"") if rest[:4] in _PCAP_ORDERS else (_Pcapng(), rest)
-    for pieces in _chunks(stream):
-        chunk = b"".join([rest, *pieces, SLACK])
+    while more := stream.read(CHUNK_BYTES):
+        chunk = b"".join([rest, more, SLACK])
         end = len(chunk) - len(SLACK)
         used = yield from walker.walk(chunk, end)
         if used is None:
@@ -62,21 +61,6 @@ def read_packets(stream: BinaryIO) -> Iterator[Packets | Damage]:
         rest = chunk[used:end]
     if rest:
         yield Damage(walker.count + 1, f"the file is cut short, {len(rest):,} bytes into this packet")
-
-
-def _chunks(stream: BinaryIO) -> Iterator[list[bytes]]:
-    """Read in small pieces, so that a damaged archive still gives what comes before the damage."""
-    pieces: list[bytes] = []
-    try:
-        while piece := stream.read(_PIECE_BYTES):
-            pieces.append(piece)
-            if len(pieces) * _PIECE_BYTES >= CHUNK_BYTES:
-                yield pieces
-                pieces = []
-    except Exception:
-        yield pieces
-        raise
-    yield pieces
 
 
 def _bad_length(packet: int, length: int) -> Damage:
