@@ -130,7 +130,7 @@ class _Log:
 
     def _orphans(self, ref: str, fills: list[Fill]) -> Iterator[Invalid]:
         for fill in fills:
-            cause = f"this fills {quoted(ref)}, but the file has no single order of that id; join the logs with cat"
+            cause = f"this fills {quoted(ref)}, but the file has no single order of that id"
             yield Invalid(self.place(fill.line), cause)
 
     def finish(self) -> Iterator[Item]:

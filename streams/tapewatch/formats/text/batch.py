@@ -36,7 +36,9 @@ class Batch:
             self.refuse(number, str(error))
 
     def refuse(self, number: int, cause: str) -> None:
-        self._causes.setdefault(number, cause)
+        earlier = self._causes.setdefault(number, cause)
+        if cause not in earlier:
+            self._causes[number] = f"{earlier}; {cause}"
 
     def drain(self) -> Iterator[Item]:
         tape, causes = tape_from_json(self._tape)

@@ -38,8 +38,8 @@ class Layout(ABC):
     def events(self, row: Json, number: int) -> Iterable[Json]:
         """The events of the row on this line, in their JSON form. Raises `InvalidEvent`."""
 
-    def lose(self, row: Json, number: int) -> None:  # noqa: B027
-        """Told of each refused row, with whatever cells could be made out."""
+    def lose(self, row: Json, number: int, garbled: bool) -> None:  # noqa: B027
+        """Told of each refused row. If it is garbled, cells may be missing or under the wrong names."""
 
     def finish(self, cut_short: bool) -> Iterable[str]:
         """Add what is still held to the batch, and return remarks on the file."""

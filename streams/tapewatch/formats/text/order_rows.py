@@ -11,7 +11,7 @@ from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.fields import SIDE_NAMES, Json, optional, required
-from tapewatch.market.limits import MAX_LEGS
+from tapewatch.market.limits import MAX_LEGS, MIN_LEGS
 from tapewatch.market.prices import format_price, parse_net_price
 
 _MOST_OPEN_ORDERS = 50_000
@@ -27,8 +27,11 @@ class _Gathered:
     first_line: int
     terms: Json = field(default_factory=dict)
     legs: list[Json] = field(default_factory=list)
+    row_count: int = 0
     doubt: str | None = None
-    """Why a leg may be missing. Without it the order would be judged as another strategy."""
+    """Why a leg is or may be missing. Without it the order would be judged as another strategy."""
+    strays: list["_Gathered"] = field(default_factory=list)
+    """Garbled rows next to this order's. Each may be one of its legs, unless other rows bear out its id."""
 
 
 class OrderRows(Layout):
@@ -42,7 +45,7 @@ class OrderRows(Layout):
     def start(self) -> None:
         self._open: OrderedDict[tuple[str, str], _Gathered] = OrderedDict()
         self._latest: _Gathered | None = None
-        self._lost_line: int | None = None
+        self._strays: list[_Gathered] = []
         self._terms: dict[str, Callable[[str], object]] = {
             "ts": self.cells.time,
             "exchange": lambda text: chr(parse_exchange(text)),
@@ -55,7 +58,7 @@ class OrderRows(Layout):
         }
 
     def _order_of(self, row: Json, number: int) -> _Gathered:
-        if "id" not in row and "ts" not in row and self._latest:
+        if row and "id" not in row and "ts" not in row and self._latest:
             return self._latest
         ref = required(row, "id", fields.identifier)
         if "type" not in row and "ts" not in row and self._latest and self._latest.terms["id"] == ref:
@@ -82,8 +85,9 @@ class OrderRows(Layout):
         terms = {name: required(row, name, parse) for name, parse in self._terms.items() if name in row}
         leg = fields.without_nulls(self._leg(row))
         order = self._latest = self._order_of(row, number)
-        if self._lost_line:
-            order.doubt, self._lost_line = f"line {self._lost_line} may be one of its legs", None
+        order.row_count += 1
+        order.strays += self._strays
+        self._strays.clear()
         for name, value in terms.items():
             if order.terms.setdefault(name, value) != value:
                 first = f"line {order.first_line}, where {quoted(order.terms['id'])} starts"
@@ -93,21 +97,27 @@ class OrderRows(Layout):
         order.legs.append(leg)
         return ()
 
-    def lose(self, row: Json, number: int) -> None:
-        if not row.keys() & {"series", "stock", "leg_side"} and row:
+    def lose(self, row: Json, number: int, garbled: bool) -> None:
+        if row and not row.keys() & {"id", "series", "stock"} and not row.get("ts", "")[:1].isdigit():
             return  # a row of totals or a note
-        doubt = f"line {number} may be one of its legs"
+        earlier, order = self._latest, _Gathered(number)
         try:
-            self._latest = self._order_of(row, number)
-            self._latest.doubt = doubt
+            order = self._order_of(row, number)
         except InvalidEvent:
-            row = {}
-        if not row:  # with no id to go by, both neighbours are in doubt
-            self._lost_line = number
-            if self._latest:
-                self._latest.doubt = doubt
+            garbled = True
+        order.doubt = order.doubt or f"its leg on line {number} was refused"
+        order.row_count += 1
+        if not garbled:
+            self._latest = order
+        elif len(self._strays) < MAX_LEGS:
+            self._strays.append(order)
+            if earlier:
+                earlier.strays.append(order)
 
     def _close(self, order: _Gathered) -> None:
+        for stray in order.strays:
+            if stray.row_count < MIN_LEGS:
+                order.doubt = order.doubt or f"line {stray.first_line} may be one of its legs"
         if order.doubt:
             self.batch.refuse(order.first_line, f"{quoted(order.terms['id'])} is left out: {order.doubt}")
             return

@@ -23,7 +23,7 @@ class _Plain(Layout):
     def _kind_of(self, row: Json) -> str:
         if "type" in row:
             return required(row, "type", _kind)
-        if self.kind == "quote" and "price" in row:
+        if self.kind == "quote" and ("price" in row or "size" in row):
             if "bid" in row or "ask" in row:
                 raise InvalidEvent(
                     "it has a trade's price and a quote's; add a type column to say which it is"

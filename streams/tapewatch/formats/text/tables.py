@@ -149,13 +149,10 @@ class _Table:
             row["condition"] = " "  # OPRA's code for regular
         return row
 
-    def check(self, cells: list[str], row: Json, text: str) -> None:
+    def check_width(self, cells: list[str]) -> None:
         extra = not self._repeats and any(map(str.strip, cells[self._width :]))
         if extra or len(cells) < self._least_width:
             raise InvalidEvent(f"it has {len(cells)} cells, and the header has {self._width}")
-        if not text.isascii() or '"' in text:
-            for column in row.keys() - {TAIL}:
-                required(row, column, readable)
 
 
 def read_table(
@@ -171,13 +168,18 @@ def read_table(
     while line := ahead.popleft() if ahead else next(rest, None):
         number, text = line
         row: Json = {}
+        garbled = True
         try:
             cells = table.cells(text, ahead, rest)
             if not any(map(str.strip, cells)):
                 continue
             any_row = True
             row = table.row(cells)
-            table.check(cells, row, text)
+            table.check_width(cells)
+            garbled = False
+            if not text.isascii() or '"' in text:
+                for column in row.keys() - {TAIL}:
+                    required(row, column, readable)
             for event in table.layout.events(row, number):
                 batch.add(number, event)
             any_sound = True
@@ -186,7 +188,7 @@ def read_table(
                 raise CannotRun(f"{batch.place(number)}: {error}") from error
             if not (again := find_header([line], layouts)):
                 batch.refuse(number, str(error))
-                table.layout.lose(row, number)
+                table.layout.lose(row, number, garbled)
             elif again[1:] != header[1:]:  # files that were joined with cat
                 remarks += table.layout.finish(cut_short=False)
                 ahead.extend(islice(rest, max(_MOST_TITLE_LINES - len(ahead), 0)))

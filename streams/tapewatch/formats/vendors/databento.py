@@ -16,10 +16,10 @@ NO_TIME = 2**64 - 1
 _NO_PRICE = 2**63 - 1
 _MAYBE_BAD_BOOK = 4
 # By record type.
-_TRADE = 0
+TRADE_RECORD = 0
 _CONSOLIDATED = {177, 192, 193, 194}
 _SAMPLED = {192, 193, 195, 196}
-MARKET_RECORDS = {_TRADE, 1, 197} | _CONSOLIDATED | _SAMPLED
+MARKET_RECORDS = {TRADE_RECORD, 1, 197} | _CONSOLIDATED | _SAMPLED
 _OTHER_RECORDS = {18: "status", 19: "definition", 22: "symbol mapping", 23: "system", 24: "statistics"}
 # No price in dollars is this high, and none in billionths this low.
 _LEAST_SCALED_PRICE = 1_000_000
@@ -62,13 +62,13 @@ def record_events(record: Record) -> list[Json]:
     ts_ns = record.ts_recv if sampled or record.ts_event == NO_TIME else record.ts_event
     common: Json = {"ts": ts_ns, "series": record.series, "exchange": exchange}
     events = []
-    if record.rtype != _TRADE:
+    if record.rtype != TRADE_RECORD:
         quote = common | {"type": "quote", "condition": "?" if record.flags & _MAYBE_BAD_BOOK else None}
         for name, side in (("bid", record.bid), ("ask", record.ask)):
             quote |= {name: side.price, f"{name}_size": side.size}
             quote[f"{name}_exchange"] = DATABENTO_EXCHANGES.get(side.publisher)
         events.append(quote | {"exchange": "O"} if record.rtype in _CONSOLIDATED else quote)
-    if record.rtype == _TRADE or (record.is_trade and not sampled):
+    if record.rtype == TRADE_RECORD or (record.is_trade and not sampled):
         events.append(
             common | {"type": "trade", "price": record.price, "size": record.size, "condition": None}
         )
@@ -108,7 +108,7 @@ class Records(Layout):
         if rtype not in MARKET_RECORDS:
             pass_over(rtype, self.reading)
             return ()
-        wanted = {"symbol", "ts_recv"} | (set() if rtype == _TRADE else {"bid_px_00", "ask_px_00"})
+        wanted = {"symbol", "ts_recv"} | (set() if rtype == TRADE_RECORD else {"bid_px_00", "ask_px_00"})
         if missing := sorted(wanted - self.columns):
             cause = f"{self.batch.place(number)}: this Databento CSV lacks {', '.join(missing)}"
             raise CannotRun(f"{cause}; export it with all its columns and with map_symbols")

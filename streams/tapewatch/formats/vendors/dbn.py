@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from tapewatch.formats.items import Invalid, Item, Reading, Remark
+from tapewatch.formats.items import Item, Reading, Remark
 from tapewatch.formats.sources import Source
 from tapewatch.formats.text.batch import Batch
 from tapewatch.formats.vendors.databento import (
     MARKET_RECORDS,
+    TRADE_RECORD,
     Record,
     Side,
     pass_over,
@@ -21,7 +22,7 @@ from tapewatch.market.times import HOUR_NS
 _DEFINITION, _ERROR, _SYMBOL_MAPPING = 19, 21, 22
 _PRELUDE_BYTES = 8
 _MOST_METADATA_BYTES = 1 << 30
-_CHUNK_BYTES = 1 << 19
+_RECORDS_IN_A_BATCH = 8192
 _LENGTH_UNIT_BYTES = 4
 _RECORD_HEADER_BYTES = 16
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
@@ -69,7 +70,6 @@ def _take(message: Any, number: int, symbols: _Symbols, batch: Batch, reading: R
     if rtype in (_DEFINITION, _SYMBOL_MAPPING):
         symbol = message.raw_symbol if rtype == _DEFINITION else message.stype_out_symbol
         symbols.announced[message.instrument_id] = symbol
-    if rtype not in MARKET_RECORDS:
         pass_over(rtype, reading)
         return
     record = Record(
@@ -89,58 +89,77 @@ def _take(message: Any, number: int, symbols: _Symbols, batch: Batch, reading: R
         batch.add(number, event)
 
 
-def _open(source: Source) -> tuple[Any, type[Exception], _Symbols]:
-    """The decoder, the error that it raises, and the symbols of the file's metadata."""
-    try:
-        import databento_dbn
-    except ImportError as error:
-        cause = f"{source.name} is a Databento DBN file, which needs an extra"
-        raise CannotRun(f"{cause}: pip install 'tapewatch[databento]'") from error
-    decoder = databento_dbn.DBNDecoder()
-    prelude = source.stream.read(_PRELUDE_BYTES)
-    length = int.from_bytes(prelude[4:], "little")
-    try:
-        body = source.stream.read(length) if length <= _MOST_METADATA_BYTES else b""
-        if len(prelude) + len(body) < _PRELUDE_BYTES + length:
-            raise ValueError("they are cut short")
-        decoder.write(prelude + body)
-        metadata: Any
-        (metadata,) = decoder.decode()
-        symbols = _Symbols(metadata)
-    except (databento_dbn.DBNError, ValueError) as error:
-        cause = f"{source.name}: its DBN metadata cannot be read ({quoted(str(error))})"
-        raise CannotRun(f"{cause}; fetch the file again") from error
-    if not metadata.dataset.startswith("OPRA"):
-        raise CannotRun(
-            f"{source.name} holds the dataset {quoted(metadata.dataset)}; only OPRA.PILLAR is read"
-        )
-    return decoder, databento_dbn.DBNError, symbols
+class _Decoder:
+    def __init__(self, source: Source) -> None:
+        try:
+            import databento_dbn as dbn
+        except ImportError as error:
+            cause = f"{source.name} is a Databento DBN file, which needs an extra"
+            raise CannotRun(f"{cause}: pip install 'tapewatch[databento]'") from error
+        self._decoder, self.error = dbn.DBNDecoder(), dbn.DBNError
+        prelude = source.stream.read(_PRELUDE_BYTES)
+        length = int.from_bytes(prelude[4:], "little")
+        try:
+            data = prelude + source.stream.read(length if length <= _MOST_METADATA_BYTES else 0)
+            if len(data) < _PRELUDE_BYTES + length:
+                raise ValueError("they are cut short")
+            self.metadata = self._decode(data)
+            self.symbols = _Symbols(self.metadata)
+        except ValueError as error:
+            cause = f"{source.name}: its DBN metadata cannot be read ({error})"
+            raise CannotRun(f"{cause}; fetch the file again") from error
+        version = prelude[3]
+        kinds: dict[int, Any] = dict.fromkeys(MARKET_RECORDS, dbn.MBP1Msg) | {
+            TRADE_RECORD: dbn.TradeMsg,
+            _DEFINITION: {1: dbn.InstrumentDefMsgV1, 2: dbn.InstrumentDefMsgV2}.get(
+                version, dbn.InstrumentDefMsg
+            ),
+            _ERROR: dbn.ErrorMsgV1 if version == 1 else dbn.ErrorMsg,
+            _SYMBOL_MAPPING: dbn.SymbolMappingMsgV1 if version == 1 else dbn.SymbolMappingMsg,
+        }
+        self._sizes = {rtype: kind.size_hint + 8 * self.metadata.ts_out for rtype, kind in kinds.items()}
+        self._known = set(map(int, dbn.RType.variants()))
+
+    def _decode(self, data: bytes) -> Any:
+        try:
+            self._decoder.write(data)
+            (message,) = self._decoder.decode()
+        except self.error as error:
+            raise ValueError(quoted(str(error))) from error
+        return message
+
+    def message(self, data: bytes) -> Any:
+        """One record, or None if its type is of no use. The library panics at a wrong length."""
+        if not _RECORD_HEADER_BYTES <= len(data) == data[0] * _LENGTH_UNIT_BYTES:
+            raise ValueError("the record is cut short")
+        rtype = data[1]
+        if rtype not in self._known or len(data) != self._sizes.get(rtype, len(data)):
+            raise ValueError(f"no record has type {rtype} and {len(data)} bytes")
+        return self._decode(data) if rtype in self._sizes else None
 
 
 def read_dbn(source: Source, reading: Reading) -> Iterator[Item]:
-    decoder, decoding_error, symbols = _open(source)
-    batch, number, length = Batch(source.name, reading, "record"), 0, 0
-    # Fed a record at a time, as the decoder drops all that it holds when it meets a fault.
+    decoder = _Decoder(source)
+    if not (dataset := decoder.metadata.dataset).startswith("OPRA"):
+        raise CannotRun(f"{source.name} holds the dataset {quoted(dataset)}; only OPRA.PILLAR is read")
+    batch, number = Batch(source.name, reading, "record"), 0
     while first := source.stream.read(1):
         number += 1
-        size = first[0] * _LENGTH_UNIT_BYTES
-        data = first + source.stream.read(max(size - 1, 0))
+        data = first + source.stream.read(max(first[0] * _LENGTH_UNIT_BYTES - 1, 0))
         try:
-            if not _RECORD_HEADER_BYTES <= size == len(data):
-                raise ValueError("the record is cut short")
-            decoder.write(data)
-            (message,) = decoder.decode()
-            _take(message, number, symbols, batch, reading)
+            if (message := decoder.message(data)) is None:
+                pass_over(data[1], reading)
+            else:
+                _take(message, number, decoder.symbols, batch, reading)
         except InvalidEvent as error:
             batch.refuse(number, str(error))
-        except (decoding_error, ValueError) as error:
+        except decoder.error as error:  # text is decoded only when it is asked for
+            batch.refuse(number, f"a field is garbled: {quoted(str(error))}")
+        except ValueError as error:
+            batch.refuse(number, f"not DBN ({error}); the rest was not read")
+            break
+        if number % _RECORDS_IN_A_BATCH == 0:
             yield from batch.drain()
-            yield Invalid(batch.place(number), f"not DBN ({quoted(str(error))}); the rest was not read")
-            return
-        length += size
-        if length > _CHUNK_BYTES:
-            yield from batch.drain()
-            length = 0
     yield from batch.drain()
     if not number:
         yield Remark(source.name, "it has no records")
