@@ -75,9 +75,9 @@ def test_progress_adds_up_to_the_size_on_disk(packing, tmp_path):
 
 def test_an_archive_gives_all_its_members_and_skips_litter():
     members = {"a/": "", "a/q.csv": QUOTES, "__MACOSX/a/._q.csv": "\0\5", ".DS_Store": "x", "t.csv": TRADES}
-    result = read(zipped(members | {"README.txt": "Thank you for your order."}))
+    result = read(zipped(members | {"README.txt": "Thank you.", "layout.xlsx": zipped({"xl/a.xml": ""})}))
     assert result.events == events_of(QUOTES) + events_of(TRADES)
-    assert (result.invalid, result.remarks) == ([], ["it was left out, as it is in no known format"])
+    assert (result.invalid, result.remarks) == ([], ["it was left out, as it is in no known format"] * 2)
 
 
 def test_a_fault_in_an_archive_names_its_member():

@@ -1,4 +1,5 @@
 import gzip
+from pathlib import Path
 
 import pytest
 
@@ -44,6 +45,11 @@ def test_rows_of_one_id_are_the_legs_of_one_order():
         {"series": C25, "side": "sell", "ratio": 1},
     ]
     assert second["legs"][1] == {"stock": "XYZ", "side": "sell", "ratio": 100}
+
+
+def test_the_example_in_the_docs_is_sound():
+    page = (Path(__file__).parents[2] / "docs/formats.md").read_text()
+    assert [order["id"] for order in events_of(page.split("```csv")[1].split("```")[0])] == ["o1", "o2"]
 
 
 def test_legs_need_not_be_adjacent():

@@ -202,6 +202,11 @@ def test_a_code_page_in_a_name_needs_the_option(name):
     assert read(content, encoding="cp1252").of("order")[0]["member"] == "Société"
 
 
+def test_an_accent_may_be_a_separate_character():
+    text = ORDERS.replace("Acme", "Acme\u0301", 1).replace("Acme,", "Acm\u00e9,")
+    assert [order["member"] for order in events_of(text)] == ["Acm\u00e9"] * 2
+
+
 def test_an_unknown_encoding_names_the_cause():
     with pytest.raises(CannotRun, match="cannot be read as 'klingon'"):
         read(QUOTES, encoding="klingon")
@@ -217,6 +222,10 @@ def test_a_quoted_cell_may_span_lines_but_a_stray_quote_costs_one_row():
 @pytest.mark.parametrize(("old", "new", "cells"), [("1200", "1,200", 8), (",AUTO", "", 6)])
 def test_a_row_whose_cells_have_shifted_is_refused(old, new, cells):
     assert read(TRADES.replace(old, new)).invalid == [f"line 2: it has {cells} cells, and the header has 7"]
+
+
+def test_a_shift_is_seen_even_if_it_pushes_out_an_empty_cell():
+    assert read(QUOTES.replace("1234.5", "1,234")).invalid == ["line 3: it has 9 cells, and the header has 8"]
 
 
 def test_a_header_with_no_rows_gets_a_remark():

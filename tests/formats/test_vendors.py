@@ -2,6 +2,7 @@ import csv
 import sys
 from collections import Counter
 
+import databento_dbn as dbn
 import pytest
 
 from tapewatch.formats.vendors import ids
@@ -80,7 +81,7 @@ def test_the_id_tables_agree_with_the_reference(shared):
 
 
 def test_cboe_intervals_give_one_stock_quote_a_time_and_none_for_an_index():
-    result = read(CBOE_INTERVALS)
+    result = read(CBOE_INTERVALS.replace("XYZ", "xyz", 1))
     assert result.of("stock_quote") == [
         {"type": "stock_quote", "ts": T0, "symbol": "XYZ", "bid": "21.50", "ask": "21.52"}
     ]
@@ -227,6 +228,19 @@ def test_dbn_symbols_follow_the_day_and_trades_have_no_condition():
         None,
     )
     assert result.invalid[0].startswith("record 2: the file has no symbol for instrument 7")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_earlier_versions_of_dbn_are_read(version):
+    assert events_of(dbn_file(version=version)) == events_of(dbn_file())
+
+
+def test_a_recording_of_a_live_session_takes_its_symbols_from_mapping_records():
+    whole, raw = dbn_file(days=[2]), dbn.SType.RAW_SYMBOL
+    start = len(dbn_file(days=[]))
+    mapping = bytes(dbn.SymbolMappingMsg(30, 7, T0, raw, C25, raw, C25, T0, T0))
+    assert [event["series"] for event in events_of(whole[:start] + mapping + whole[start:])] == [C25, C25]
+    assert "garbled" in read(whole[:start] + mapping.replace(b"XYZ", b"X\xffZ")).invalid[0]
 
 
 def test_a_truncated_dbn_file_keeps_its_whole_records():

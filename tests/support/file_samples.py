@@ -112,7 +112,7 @@ TABLES = {
 TEXTS = TABLES | {"json_lines": JSON_LINES, "fix": FIX}
 
 
-def dbn_file(days=(0, 0, 0), dataset="OPRA.PILLAR"):
+def dbn_file(days=(0, 0, 0), dataset="OPRA.PILLAR", version=3):
     """Instrument 7 trades on these days after T0. It is C20 on the first day and C25 on the next."""
     spans = [
         SimpleNamespace(
@@ -123,7 +123,9 @@ def dbn_file(days=(0, 0, 0), dataset="OPRA.PILLAR"):
         )
         for symbol, day in ((C20, 15), (C25, 16))
     ]
-    metadata = dbn.Metadata(dataset, T0, dbn.SType.RAW_SYMBOL, dbn.SType.INSTRUMENT_ID, None, mappings=spans)
+    metadata = dbn.Metadata(
+        dataset, T0, dbn.SType.RAW_SYMBOL, dbn.SType.INSTRUMENT_ID, None, mappings=spans, version=version
+    )
     records = [
         dbn.MBP1Msg(
             29, 7, ts_ns, 2_100_000_000, 3, dbn.Action.TRADE, dbn.Side.NONE, 0, ts_ns + 900,

@@ -8,7 +8,7 @@ from pathlib import Path
 from tapewatch.formats.fix.log import is_fix, read_fix
 from tapewatch.formats.items import Invalid, Item, Reading, Remark
 from tapewatch.formats.opra.capture import is_capture, read_capture
-from tapewatch.formats.sources import Source, open_sources
+from tapewatch.formats.sources import OFFICE_DOCUMENT, Source, open_sources
 from tapewatch.formats.text import json_lines, plain, tables
 from tapewatch.formats.text.lines import Line, first_lines, read_lines
 from tapewatch.formats.text.order_rows import OrderRows
@@ -36,6 +36,7 @@ _FOREIGN = {
     rb"\xfd7zXZ": "compressed with xz; pipe it through xzcat",
     rb"7z\xbc\xaf|Rar!|.{257}ustar[\0 ][0 ]": "a tar, 7z or RAR archive; unpack it first",
     rb"PAR1\x15|\xd0\xcf\x11\xe0": "a Parquet or Excel file; save it as CSV",
+    OFFICE_DOCUMENT: "a spreadsheet or another office document; save it as CSV",
 }
 _FORMATS = "JSON Lines, CSV under a known header, a FIX log, Databento DBN or an OPRA capture"
 
@@ -63,6 +64,8 @@ def _reader(source: Source, reading: Reading) -> Iterator[Item] | None:
         return read_dbn(source, reading)
     for magic, advice in _FOREIGN.items():
         if re.match(magic, source.head, re.DOTALL):
+            if source.in_archive:
+                return None
             raise CannotRun(f"{source.name} is {advice}")
     lines = read_lines(source, reading.encoding)
     if head := first_lines(lines):

@@ -4,6 +4,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import tempfile
 import zipfile
@@ -18,6 +19,9 @@ from typing import Any, BinaryIO
 import zstandard
 
 from tapewatch.market.errors import CannotRun, quoted
+
+OFFICE_DOCUMENT = rb"PK\x03\x04.{26}(\[Content_Types\]|mimetype|_rels/|docProps/|xl/)"
+"""A zip archive that is not to be opened as one."""
 
 _CHUNK_BYTES = 1 << 16
 _HEAD_BYTES = 512
@@ -95,7 +99,7 @@ def _is_zstd(head: bytes) -> bool:
 
 
 def _is_zip(head: bytes) -> bool:
-    return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    return head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not re.match(OFFICE_DOCUMENT, head, re.DOTALL)
 
 
 def _is_litter(member: zipfile.ZipInfo) -> bool:
@@ -119,8 +123,6 @@ def _members(outer: Source, file: BinaryIO, layers: int) -> Iterator[Source]:
         cause = f"{outer.name} is a zip archive that is cut short or damaged ({error})"
         raise CannotRun(f"{cause}; fetch it again, or repair it with zip -FF") from error
     with archive:
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            raise CannotRun(f"{outer.name} is a spreadsheet or another office document; save it as CSV")
         members = [member for member in archive.infolist() if not _is_litter(member)]
         if any(member.flag_bits & 1 for member in members):
             raise CannotRun(f"{outer.name} is protected by a password; unpack it first")
@@ -140,8 +142,14 @@ def _unpacked(source: Source, layers: int) -> Iterator[Source]:
         yield from _unpacked(Source(source.name, _unzstd(source.stream), source), layers + 1)
     elif _is_zip(source.head):
         # A zip archive is read from its end, which a pipe cannot offer.
-        with tempfile.TemporaryFile() as copy:
-            copy.writelines(_chunks(source.stream))
+        with ExitStack() as stack:
+            try:
+                copy = stack.enter_context(tempfile.TemporaryFile())
+                copy.writelines(_chunks(source.stream))
+                copy.flush()
+            except OSError as error:
+                cause = f"cannot make a temporary copy of {source.name}: {error.strerror}"
+                raise CannotRun(f"{cause}; set TMPDIR to a folder with room") from error
             yield from _members(source, copy, layers)
     else:
         yield source

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple, TypeAlias
+from unicodedata import normalize
 
 from tapewatch.formats.items import Item, Reading, Remark
 from tapewatch.formats.sources import Source
@@ -61,8 +62,6 @@ def find_header(head: list[Line], layouts: Layouts) -> Header | None:
         for delimiter, names in _spellings(text):
             for layout in layouts:
                 if not _missing(layout, names):
-                    while not names[-1]:
-                        names.pop()
                     return Header(number, layout, delimiter, f"{delimiter} " in text, names)
     return None
 
@@ -99,10 +98,15 @@ class _Table:
             if names.count(_squashed(column)) > 1:
                 raise CannotRun(f"{batch.place(header.number)} has two columns named {column}; remove one")
         self._group = [names.index(name) for name in map(_squashed, kind.repeats) if name in names]
-        self._width = len(names)
+        self._width = max(at for at, name in enumerate(names) if name) + 1
+        rows = list(self._sample_rows(sample))
+        # An extra cell shows a shifted row even if it is empty, unless every row has one.
+        widths = [len(cells) for cells in rows if len(cells) >= self._width]
+        self._most_width = max(len(names), min(widths, default=0))
         self._least_width = max(set(range(self._width)) - set(self._group)) + 1
         self._repeats = bool(kind.repeats)
-        texts = self._sample_cells(sample)
+        sound = map(self.row, filter(self._fits, rows))
+        texts = {text for row in sound for column, text in row.items() if column not in _FREE_TEXT}
         marks = decimal_marks(texts)
         # Between commas, a number has a decimal point unless the file shows otherwise.
         mark = marks.pop() if len(marks) == 1 else "." if header.delimiter == "," else None
@@ -111,14 +115,11 @@ class _Table:
         times = [text for text in texts if ":" in text and not text.upper().startswith("O:")]
         self.lost_seconds = bool(times) and not kind.on_whole_minutes and all(map(lacks_seconds, times))
 
-    def _sample_cells(self, sample: list[Line]) -> set[str]:
-        texts: set[str] = set()
+    def _sample_rows(self, sample: list[Line]) -> Iterator[list[str]]:
         for _, text in sample:
             with suppress(csv.Error):  # reported when the line's turn comes
-                cells = self._split(text)
-                if len(cells) >= self._least_width and (self._repeats or not any(cells[self._width :])):
-                    texts.update(cell for column, cell in self.row(cells).items() if column not in _FREE_TEXT)
-        return texts
+                if any(cells := self._split(text)):
+                    yield cells
 
     def _split(self, text: str) -> list[str]:
         return next(csv.reader((text,), self._dialect))
@@ -133,7 +134,7 @@ class _Table:
             ahead.extend(islice(lines, max(_MOST_LINES_IN_A_ROW - len(ahead), 0)))
             reader = csv.reader(chain([text], (more for _, more in ahead)), self._dialect)
             with suppress(csv.Error):
-                if len(cells := next(reader)) == self._width:
+                if self._fits(cells := next(reader)):
                     for _ in range(reader.line_num - 1):
                         ahead.popleft()
                     return cells
@@ -149,9 +150,12 @@ class _Table:
             row["condition"] = " "  # OPRA's code for regular
         return row
 
+    def _fits(self, cells: list[str]) -> bool:
+        extra = len(cells) > self._most_width or any(map(str.strip, cells[self._width :]))
+        return len(cells) >= self._least_width and (self._repeats or not extra)
+
     def check_width(self, cells: list[str]) -> None:
-        extra = not self._repeats and any(map(str.strip, cells[self._width :]))
-        if extra or len(cells) < self._least_width:
+        if not self._fits(cells):
             raise InvalidEvent(f"it has {len(cells)} cells, and the header has {self._width}")
 
 
@@ -179,7 +183,7 @@ def read_table(
             garbled = False
             if not text.isascii() or '"' in text:
                 for column in row.keys() - {TAIL}:
-                    required(row, column, readable)
+                    row[column] = normalize("NFC", required(row, column, readable))
             for event in table.layout.events(row, number):
                 batch.add(number, event)
             any_sound = True

@@ -1,6 +1,7 @@
 """Cboe DataShop: option quote intervals and option trades."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 from tapewatch.formats.text.layout import TAIL, Layout
 from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_TRADE_CONDITIONS, unless_corrected
@@ -8,11 +9,17 @@ from tapewatch.formats.vendors.snapshots import Snapshots
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.fields import Json, optional, required, without_nulls
 from tapewatch.market.prices import parse_price
+from tapewatch.market.symbols import format_series, parse_stock
 from tapewatch.market.times import EASTERN
 
 _COMMON = ("quote_datetime", "root", "expiration", "strike", "option_type")
 _GROUP = ("exchange", "bid_size", "bid", "ask_size", "ask")
 _MOST_STOCK_QUOTES_REMEMBERED = 100_000
+
+
+@lru_cache(maxsize=1 << 14)
+def _ticker(text: str) -> str:
+    return format_series(*parse_stock(text))
 
 
 class Intervals(Layout):
@@ -30,9 +37,10 @@ class Intervals(Layout):
         series = self.cells.series(row, "root", "option_type")
         yield {"type": "quote", "ts": ts_ns, "series": series, "exchange": "O"} | self.cells.sides(row)
         # An index, marked with ^, has a value but no market.
-        symbol = row.get("underlying_symbol", "^")
-        if not symbol.startswith("^") and (symbol, ts_ns) not in self._stock_quotes:
-            yield from self._stock_quote(row, symbol, ts_ns)
+        if not row.get("underlying_symbol", "^").startswith("^"):
+            symbol = required(row, "underlying_symbol", _ticker)
+            if (symbol, ts_ns) not in self._stock_quotes:
+                yield from self._stock_quote(row, symbol, ts_ns)
 
     def _stock_quote(self, row: Json, symbol: str, ts_ns: int) -> Iterable[Json]:
         prices = {
