@@ -3,13 +3,16 @@
 import io
 import socket
 import struct
+from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from tapewatch.formats.items import Invalid, Reading, Remark
 from tapewatch.formats.opra.capture import read_capture
+from tapewatch.formats.opra.udp import Address, Datagrams
 from tapewatch.market.tape import Tape
 
 START_NS = 1_780_322_400 * 10**9
+STEP_NS = 1000
 A, B, RESEND = ("224.0.1.1", 45001), ("224.0.2.1", 46001), ("224.0.3.1", 47001)
 OTHER_A, OTHER_B = ("224.0.1.2", 45002), ("224.0.2.2", 46002)
 APPENDAGE = b"PB" + struct.pack(">iI", 61, 243)
@@ -61,6 +64,24 @@ def control(kind, number, ts_ns):
     return block(number, [header("H", kind, exchange="O")], ts_ns)
 
 
+def quotes(number, *steps, root="XYZ", flag=b" "):
+    """A block whose quotes are known by their steps, timed by its first."""
+    return block(number, [short_quote(step, root) for step in steps], START_NS + steps[0] * STEP_NS, flag)
+
+
+def signal(kind, number, step):
+    return control(kind, number, START_NS + step * STEP_NS)
+
+
+def datagrams(sent, first_packet=1):
+    codes = [Address(IPv4Address(host), port).code() for (host, port), _ in sent]
+    return Datagrams.of([payload for _, payload in sent], codes, first_packet)
+
+
+def on(address, *blocks):
+    return [(address, payload) for payload in blocks]
+
+
 def ip_packet(payload, address=A, options=b"", protocol=17, fragment=0):
     datagram = struct.pack(">4H", 9, address[1], 8 + len(payload), 0) + payload
     words, length = 5 + len(options) // 4, 20 + len(options) + len(datagram)
@@ -104,8 +125,10 @@ def capture(sent):
     return pcap([ethernet(payload, address) for address, payload in sent])
 
 
-def payloads(datagrams):
-    return [datagrams.data[start:stop].tobytes() for start, stop in zip(*datagrams[1:3], strict=True)]
+def as_sent(encoded):
+    """The encoder's datagrams as (address, block) pairs."""
+    places = zip(map(Address.of_code, encoded.addresses.tolist()), encoded.starts, encoded.stops, strict=True)
+    return [((str(host), port), encoded.data[start:stop].tobytes()) for (host, port), start, stop in places]
 
 
 class Result(NamedTuple):

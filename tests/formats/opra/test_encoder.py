@@ -38,7 +38,7 @@ def test_a_written_capture_reads_back_as_its_tape(lines, per_block):
 def test_blocks_are_well_formed_to_a_plain_reader_and_hold_every_form_of_message():
     forms, next_numbers, counts = Counter(), {}, Counter()
     datagrams = Encoder(4, 3, keep_times=False).encode(Tape.join(market()))
-    for line, block in zip(datagrams.addresses.tolist(), opra.payloads(datagrams), strict=True):
+    for line, block in opra.as_sent(datagrams):
         version, size, feed, number, count, checksum = struct.unpack_from(">BHc2xIB8xH", block)
         assert (version, size, feed, size % 2) == (6, len(block), b"O", 0)
         assert (number, checksum) == (next_numbers.get(line, 1), sum(block[:19] + block[21:]) % 65536)

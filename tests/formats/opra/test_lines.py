@@ -1,41 +1,26 @@
 import random
 from collections import Counter
-from ipaddress import IPv4Address
 
 import pytest
 
 from tapewatch.formats.opra import decoder as decoder_module
 from tapewatch.formats.opra.decoder import Decoder
-from tapewatch.formats.opra.udp import Address, Datagrams
 from tests.support.opra_bytes import (
     OTHER_A,
     OTHER_B,
     RESEND,
-    START_NS,
     A,
     B,
     Result,
     block,
-    control,
+    datagrams,
+    on,
+    quotes,
     short_quote,
+    signal,
 )
 
 LAST = 2**32 - 1
-STEP_NS = 1000
-
-
-def quotes(number, *steps, root="XYZ", flag=b" "):
-    """A block whose quotes are known by their steps, timed by its first."""
-    return block(number, [short_quote(step, root) for step in steps], START_NS + steps[0] * STEP_NS, flag)
-
-
-def signal(kind, number, step):
-    return control(kind, number, START_NS + step * STEP_NS)
-
-
-def datagrams(sent, first_packet=1):
-    codes = [Address(IPv4Address(host), port).code() for (host, port), _ in sent]
-    return Datagrams.of([payload for _, payload in sent], codes, first_packet)
 
 
 def decode(sent, batch_size, wait=10**9):
@@ -50,10 +35,6 @@ def decode(sent, batch_size, wait=10**9):
     items += decoder.collect()
     assert (decoder.ledger.held_rows, decoder.ledger.waiting) == (0, {})
     return Result.of(items, passed_over), decoder.ledger
-
-
-def on(address, *blocks):
-    return [(address, payload) for payload in blocks]
 
 
 DAY = signal("C", 0, 0)

@@ -52,8 +52,6 @@ class Decoder:
     def accept(self, datagrams: Datagrams, arrival: int) -> None:
         """`arrival` is the caller's clock, in any unit. It is only compared with that of `give_up`."""
         data = datagrams.data
-        if not len(datagrams.starts):
-            return
         blocks, lines = self._sound_blocks(datagrams)
         if not len(lines):
             return
