@@ -53,15 +53,15 @@ class Waiting(Generic[T]):
         order = order[np.argsort(self._ts_ns[order], kind="stable")]
         events, timed_out = self._events[order].tolist(), self._ts_ns[order] > through_ns
         self._keep(~leaving)
-        self._released = [step for step in self._released if step[0] > self._first_waiting]
+        self._released = [step for step in self._released if step[0] > self.first_waiting]
         return events, timed_out
 
     @property
-    def _first_waiting(self) -> int:
+    def first_waiting(self) -> int:
         return int(self.numbers[0]) if len(self) else self.arrived
 
     def steps(self) -> list[Step]:
-        bounds = [(self._first_waiting, END_OF_TIME_NS), *self._released]
+        bounds = [(self.first_waiting, END_OF_TIME_NS), *self._released]
         return [Step(self.arrived - number, through_ns) for number, through_ns in bounds]
 
     def drop_released(self, steps: Sequence[Step]) -> None:

@@ -1,7 +1,8 @@
 """Packed frames: many tape rows in one Kafka record. docs/messages.md gives the layout."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import methodcaller
 
 import numpy as np
 import orjson
@@ -17,9 +18,7 @@ _HEADER = struct.Struct("<4sHHII")
 # Leaves room under Kafka's default message limit, which is about 1 MiB.
 _FULL_FRAME_BYTES = 900_000
 
-
-def is_frame(value: bytes) -> bool:
-    return value.startswith(MAGIC)
+is_frame: Callable[[bytes], bool] = methodcaller("startswith", MAGIC)
 
 
 def pack_frames(tape: Tape) -> Iterator[bytes]:

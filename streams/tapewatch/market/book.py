@@ -156,7 +156,7 @@ class Book:
         positions, owners = spans(first, np.where(known, last + 1, first))
         return Window(timeline.rows.quotes.take(positions), owners, known)
 
-    def latest(self, series: Ints, now_ns: int) -> Market:
+    def latest(self, series: Ints, now_ns: int = 0) -> Market:
         """Each series as of its newest quote that is not parked as absurd, or as of now if that is later."""
         ts_ns = self.current.reshape(-1, COLUMNS)["ts"][series].max(axis=1)
         if len(self.parked.cells):

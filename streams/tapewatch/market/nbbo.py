@@ -69,13 +69,14 @@ class Market:
         empty: Flags = (self.bid == ABSENT) & (self.ask == ABSENT)
         return empty
 
-    def best_quotes(self, side: str, rows: Ints) -> Records:
+    def best_quotes(self, side: str) -> Records:
         """The quote that sets one side of the NBBO: of equal prices the larger, then the earlier."""
-        quotes = self.quotes.take(rows, axis=0)
-        at_best = self.prices[side][rows] == (self.bid if side == "bid" else self.ask)[rows, None]
+        quotes = self.quotes
+        at_best = self.prices[side] == (self.bid if side == "bid" else self.ask)[:, None]
         sizes = np.where(at_best, quotes[f"{side}_size"].astype(np.int64), -1)
         times = np.where(sizes == sizes.max(axis=1, keepdims=True), quotes["ts"], END_OF_TIME_NS)
-        return quotes.take(np.arange(len(rows)) * quotes.shape[1] + times.argmin(axis=1))
+        best: Records = quotes.take(np.arange(len(quotes)) * quotes.shape[1] + times.argmin(axis=1))
+        return best
 
     def describe(self, row: int) -> Json:
         """The NBBO of one row and every exchange's quote, as evidence."""

@@ -95,7 +95,7 @@ class _Review:
         )
         verb, ending = ("would trade", ", so nothing may execute") if cross.fills is None else ("traded", "")
         return Explanation(
-            f"{fill.size:,} contracts {verb} at {format_price(fill.price)}, {where}"
+            f"A size of {fill.size:,} {verb} at {format_price(fill.price)}, {where}"
             f" of {format_price(bound)}{ending}.",
             self._evidence(
                 price=format_price(fill.price),
@@ -128,7 +128,7 @@ class _Review:
             return Result.PASS
         names, evidence = self._shortfall(short)
         return Explanation(
-            f"The facilitator took {self._reported[CROSS]:,} contracts where its share is"
+            f"The facilitator took {self._reported[CROSS]:,} where its share is"
             f" {self._required[CROSS]:,}, and traded through {names}.",
             evidence,
         )
@@ -136,7 +136,7 @@ class _Review:
     def solicited(self) -> Result | Explanation:
         if not self._reported[CROSS] or self._required[CROSS]:
             return Result.PASS
-        opening = f"The solicited order traded {self._reported[CROSS]:,} contracts"
+        opening = f"The solicited order traded {self._reported[CROSS]:,}"
         if self._allocation.fills:
             names, evidence = self._shortfall(self._short(self._cross.interest))
             return Explanation(f"{opening} where the rule cancels it, and traded through {names}.", evidence)

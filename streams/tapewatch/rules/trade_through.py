@@ -151,6 +151,7 @@ def _describe_second(side: str, quotes: Records) -> Json:
     shown = sorted({0, worst, *range(len(quotes))[-_MOST_QUOTES_SHOWN:]})
     return {
         "exchange": chr(shown_by(quotes, side)[-1]),
+        "consolidated": bool(quotes["exchange"][-1] == CONSOLIDATED),
         "side": side,
         "price": format_price(quotes[side][-1]),
         "worst_price": format_price(quotes[side][worst]),

@@ -1,0 +1,96 @@
+"""An engine's whole state as plain values and arrays, and back."""
+
+from typing import Any, cast
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from tapewatch.engine.engine import Engine
+from tapewatch.engine.events import parse_event
+from tapewatch.engine.recent import Recent
+from tapewatch.engine.trades import Entry, Trade, rows_of
+from tapewatch.market.book import Book
+from tapewatch.market.crosses import Cross
+from tapewatch.market.fields import Json
+from tapewatch.market.history import CELL, Located
+from tapewatch.market.orders import Order
+from tapewatch.market.series_index import KEY, SeriesIndex
+
+Array = NDArray[np.generic]
+
+# By the last part of an array's name.
+_DTYPES: dict[str, np.dtype[np.generic]] = {
+    "keys": KEY,
+    "quotes": CELL,
+    "cells": np.dtype("<i4"),
+    "changed": np.dtype(bool),
+    "digests": np.dtype("V16"),
+    "counts": np.dtype("<i8"),
+    "json": np.dtype("u1"),
+}
+
+
+def empty_array(name: str, length: int) -> Array:
+    return np.empty(length, _DTYPES[name.rpartition(".")[2]])
+
+
+def _recents(engine: Engine) -> dict[str, Recent]:
+    return {"recent_orders": engine.recent_orders, "recent_trades": engine.recent_trades}
+
+
+def capture(engine: Engine) -> dict[str, Array]:
+    """A copy that stays as it is while the engine goes on."""
+    book = engine.book
+    values = {
+        "next_seq": book.next_seq,
+        "complete_from_ns": book.history.complete_from_ns,
+        "replaced_ns": [chunk.replaced_ns for chunk in book.history.chunks],
+        "clocks": [
+            [clock.stamps.tolist(), clock.ends_with_heartbeat]
+            for clock in (engine.quote_clock, engine.order_clock)
+        ],
+        "orders": [event.to_json() for event in engine.orders.events],
+        "trades": [[trade.row.hex(), trade.given_id, trade.repeats] for trade in engine.trades.events],
+        "alerted": [entry.to_list() for entry in engine.alerted],
+    }
+    arrays: dict[str, Array] = {
+        "json": np.frombuffer(orjson.dumps(values), np.uint8),
+        "keys": book.index.keys.view(np.uint8).copy().view(KEY),
+        "changed": book.changed.copy(),
+        "quotes": book.current.view(np.uint8).copy().view(CELL),
+    }
+    # These are never changed in place, so they need no copy.
+    history = {f"history{number}": chunk.rows for number, chunk in enumerate(book.history.chunks)}
+    for name, rows in ({"parked": book.parked} | history).items():
+        arrays |= {f"{name}.cells": rows.cells.astype("<i4", copy=False), f"{name}.quotes": rows.quotes}
+    for name, recent in _recents(engine).items():
+        for age, counts in (("older", recent.older), ("newer", recent.newer)):
+            arrays[f"{name}.{age}.digests"] = np.frombuffer(b"".join(counts), "V16")
+            arrays[f"{name}.{age}.counts"] = np.fromiter(counts.values(), "<i8", len(counts))
+    return arrays
+
+
+def restore(engine: Engine, arrays: dict[str, Any]) -> None:
+    """Load a new engine from arrays that `empty_array` made. It takes them over."""
+    values: Json = orjson.loads(arrays["json"].tobytes())
+    engine.book = book = Book(SeriesIndex(arrays["keys"]), arrays["quotes"])
+    book.changed, book.next_seq = arrays["changed"], values["next_seq"]
+    book.parked = Located(arrays["parked.cells"], arrays["parked.quotes"])
+    book.history.complete_from_ns = values["complete_from_ns"]
+    for number, replaced_ns in enumerate(values["replaced_ns"]):
+        rows = Located(arrays[f"history{number}.cells"], arrays[f"history{number}.quotes"])
+        book.history.append(rows, replaced_ns)
+    for clock, (stamps, beat) in zip((engine.quote_clock, engine.order_clock), values["clocks"], strict=True):
+        clock.observe(np.array(stamps), beat)
+    classes = engine.schedule.rulebook.classes
+    orders = [cast(Order | Cross, parse_event(event, classes)) for event in values["orders"]]
+    engine.orders.add(orders, np.array([order.ts for order in orders], np.int64))
+    trades = [Trade(bytes.fromhex(row), given_id, repeats) for row, given_id, repeats in values["trades"]]
+    engine.trades.add(trades, rows_of(trades)["ts"])
+    engine.alerted.apply(map(Entry.from_list, values["alerted"]))
+    for name, recent in _recents(engine).items():
+        recent.older, recent.newer = (
+            dict(zip(arrays[f"{part}.digests"].tolist(), arrays[f"{part}.counts"].tolist(), strict=True))
+            for part in (f"{name}.older", f"{name}.newer")
+        )
