@@ -1,0 +1,3 @@
+from tapewatch.cli.main import main
+
+main()

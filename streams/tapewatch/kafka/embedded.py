@@ -1,0 +1,82 @@
+"""The embedded broker, for the demo and for trying things out."""
+
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+
+from tapewatch.market.errors import CannotRun
+
+LOOPBACK = "127.0.0.1"
+_START_TIMEOUT_S = 15
+
+
+def free_port(host: str = LOOPBACK, port: int = 0) -> int:
+    """A port that can be bound now: this one, or any if it is 0. Raises OSError."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    with socket.create_server((host, port), family=family) as server:
+        return int(server.getsockname()[1])
+
+
+@contextmanager
+def child_process(command: list[str], log: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    """A process that is ended on leaving. It has its own session, so that Ctrl-C reaches only us."""
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(15)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def last_line(log: Path) -> str:
+    return log.read_text(errors="replace").strip().rpartition("\n")[2]
+
+
+def _binary() -> Path:
+    """The program itself: its console script is a wrapper, and ending that could leave it behind."""
+    try:
+        files = metadata.files("noida-db") or []
+    except metadata.PackageNotFoundError:
+        files = []
+    programs = [Path(str(file.locate())) for file in files if file.stem == "noida-db"]
+    if not programs:
+        raise CannotRun('the embedded broker is not installed; install the extra "demo", or use --broker')
+    return max(programs, key=lambda program: program.stat().st_size)
+
+
+@contextmanager
+def embedded_broker(port: int = 0) -> Iterator[tuple[str, "subprocess.Popen[bytes]"]]:
+    """Its address and process. Its data is deleted afterwards."""
+    try:
+        port = free_port(LOOPBACK, port)
+    except OSError as error:
+        raise CannotRun(
+            f"cannot listen on port {port}: {error.strerror}; choose another with --port"
+        ) from error
+    command = [str(_binary()), "start", "--only", "kafka", "--host", LOOPBACK, "--kafka-port", str(port)]
+    with tempfile.TemporaryDirectory(prefix="tapewatch-broker-") as folder:
+        log = Path(folder, "broker.log")
+        with child_process([*command, "--data-dir", str(Path(folder, "data"))], log) as process:
+            deadline = time.monotonic() + _START_TIMEOUT_S
+            while not _listening(port):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise CannotRun(f"the embedded broker did not start ({last_line(log)}); try `make kafka`")
+                time.sleep(0.02)
+            yield f"{LOOPBACK}:{port}", process
+
+
+def _listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0

@@ -1,0 +1,69 @@
+"""One partition of the two market inputs, read into an engine. Workers and replays share it."""
+
+from typing import NamedTuple, cast
+
+from tapewatch.engine.engine import Engine
+from tapewatch.engine.events import ORDER_TYPES
+from tapewatch.engine.outputs import Output
+from tapewatch.formats.records import decode_events, decode_tape
+from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.dead_letters import dead_letters
+from tapewatch.kafka.reader import Batch, PartitionReader, Place
+from tapewatch.kafka.topics import ORDERS, QUOTES
+from tapewatch.market.crosses import Cross
+from tapewatch.market.orders import Order
+
+MOST_WAITING = 50_000
+
+
+class Pair(NamedTuple):
+    """An offset in each input."""
+
+    quotes: int
+    orders: int
+
+    @staticmethod
+    def of(offsets: dict[Place, int], partition: int) -> "Pair":
+        return Pair(*(offsets[place] for place in input_places(partition)))
+
+
+def input_places(partition: int) -> tuple[Place, Place]:
+    return Place(QUOTES, partition), Place(ORDERS, partition)
+
+
+class Inputs:
+    def __init__(self, cluster: Cluster, partition: int, engine: Engine, start: Pair) -> None:
+        self.engine = engine
+        self.quotes, self.orders = (
+            PartitionReader(cluster, place, offset)
+            for place, offset in zip(input_places(partition), start, strict=True)
+        )
+
+    @property
+    def position(self) -> Pair:
+        return Pair(self.quotes.position, self.orders.position)
+
+    @property
+    def wants_orders(self) -> bool:
+        return len(self.engine.orders) < MOST_WAITING
+
+    def wants_quotes(self, orders_end: int) -> bool:
+        """Not while they lead orders that are still to be read. The two are never both held back."""
+        return not (self.orders.position < orders_end and self.wants_orders and self.engine.quotes_lead)
+
+    def take_quotes(self, batch: Batch) -> list[Output]:
+        """Returns the dead letters."""
+        faults = decode_tape(batch.values, self.engine.add_tape) if batch.values else []
+        return list(dead_letters(batch, faults))
+
+    def take_orders(self, batch: Batch) -> list[Output]:
+        """Returns the dead letters."""
+        if not batch.values:
+            return []
+        events, faults = decode_events(batch.values, ORDER_TYPES, self.engine.schedule.rulebook.classes)
+        self.engine.add_orders(cast(list[Order | Cross], events))
+        return list(dead_letters(batch, faults))
+
+    def close(self) -> None:
+        self.quotes.close()
+        self.orders.close()

@@ -1,0 +1,26 @@
+"""How far the workers have got, as their consumer group tells it."""
+
+from contextlib import closing
+
+from confluent_kafka import KafkaException, TopicPartition
+
+from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe
+from tapewatch.kafka.reader import Offsets, Place
+from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
+
+
+def input_lag(cluster: Cluster) -> dict[Place, int]:
+    """For each input partition, the offsets that no committed transaction covers yet."""
+    counts = cluster.require((QUOTES, ORDERS, SETTINGS))
+    places = [Place(topic, partition) for topic, count in counts.items() for partition in range(count)]
+    with closing(Offsets(cluster)) as offsets, closing(cluster.consumer()) as consumer:
+        starts, ends = offsets.starts(places), offsets.ends(places)
+        try:
+            asked = [TopicPartition(cluster.name(place.topic), place.partition) for place in places]
+            committed = consumer.committed(asked, CONNECT_TIMEOUT_S)
+        except KafkaException as error:
+            raise Unavailable(f"cannot get the group's offsets: {describe(error)}; check the ACLs") from error
+    return {
+        place: max(0, ends[place] - max(starts[place], answer.offset))
+        for place, answer in zip(places, committed, strict=True)
+    }

@@ -1,0 +1,208 @@
+"""One owned partition at work: read, judge, commit, and now and then snapshot.
+
+Commits run on a thread of their own, one at a time, while the engine goes on. Whatever it writes
+meanwhile joins the next one.
+"""
+
+import logging
+import time
+from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from tapewatch.engine.engine import Arrivals
+from tapewatch.engine.nbbo_feed import NbboFeed
+from tapewatch.engine.outputs import DEAD_LETTERS, Output
+from tapewatch.engine.snapshot import capture
+from tapewatch.engine.trades import Entry
+from tapewatch.kafka import snapshots
+from tapewatch.kafka.cluster import Unavailable
+from tapewatch.kafka.context import Context
+from tapewatch.kafka.inputs import Pair
+from tapewatch.kafka.journal import Position
+from tapewatch.kafka.patience import Patience
+from tapewatch.kafka.recovery import Recovered
+
+log = logging.getLogger(__name__)
+
+_MOST_UNSENT = 30_000
+_NBBO_INTERVAL_S = 0.1
+_NBBO_WHEN_IDLE = 2_000
+# The group's offsets are only for lag monitors, and cost two more round trips.
+_GROUP_INTERVAL_S = 1
+
+
+class LaneStatus(NamedTuple):
+    partition: int
+    lag: Pair
+    """Offsets from the last commit to the end of each input."""
+    clock_ns: int
+    series: int
+    waiting: int
+    snapshot_age_s: float
+    """How long there has been work that no snapshot holds."""
+
+
+class _Commit(NamedTuple):
+    outputs: list[Output]
+    position: Position
+    news: list[Entry]
+    to_group: bool
+    oldest_read_at: float | None
+
+
+class Lane:
+    def __init__(self, context: Context, partition: int, recovered: Recovered) -> None:
+        self.partition = partition
+        self._context = context
+        self._transactions, self.inputs, self._sent = recovered
+        self.engine = self.inputs.engine
+        self.settings_position = self._sent.settings
+        self.outputs: list[Output] = []
+        """Not yet handed to a commit."""
+        now = time.monotonic()
+        self._patience = Patience(context.options.wait_s, now)
+        self._nbbo = NbboFeed(self.engine)
+        self._ends = self._committed = self._sent.read
+        self._idle = self.has_committed = False
+        self._oldest_read_at: float | None = None
+        self._nbbo_at, self._group_at = now, 0.0
+        self._group_holds: tuple[Pair, int] | None = None
+        self.unsaved_since: float | None = None
+        self._committer = ThreadPoolExecutor(1, f"commit-{partition}")
+        self._committing: Future[int] | None = None
+
+    def read(self) -> bool:
+        """Returns whether there was anything to read. Never blocks."""
+        if len(self.outputs) >= _MOST_UNSENT:
+            return False
+        inputs, letters, before = self.inputs, [], self.inputs.position
+        if inputs.wants_orders:
+            letters += inputs.take_orders(inputs.orders.read())
+        if inputs.wants_quotes(self._ends.orders) and (batch := inputs.quotes.read()).values:
+            letters += inputs.take_quotes(batch)
+            self._patience.note_quotes(time.monotonic())
+        if letters:
+            log.warning(
+                "partition %d: %d invalid records sent to %s", self.partition, len(letters), DEAD_LETTERS
+            )
+        if dropped := self.engine.book.dropped_parked:
+            log.warning("partition %d: dropped %d quotes dated far in the future", self.partition, dropped)
+            self._context.incidents["future_quote_dropped"] += dropped
+            self.engine.book.dropped_parked = 0
+        self.outputs += letters
+        self._idle = inputs.position == before
+        return not self._idle
+
+    def advance(self, ends: Pair) -> None:
+        """`ends` must have been asked for after the last read, or an earlier order could be missed."""
+        now, engine, position = time.monotonic(), self.engine, self.inputs.position
+        at_end = position.quotes >= ends.quotes
+        self._patience.note_arrivals(engine.arrivals, now)
+        timed_out = self._patience.timed_out(
+            now, at_end=at_end, keeping_up=position.quotes >= self._ends.quotes
+        )
+        waited = engine.orders.numbers
+        self.outputs += engine.advance(
+            quotes_at_end=at_end, orders_at_end=position.orders >= ends.orders, timed_out=timed_out
+        )
+        if len(engine.orders) < len(waited) and self._oldest_read_at is None:
+            left = np.append(engine.orders.numbers, -1) != waited[: len(engine.orders) + 1]
+            self._oldest_read_at = self._patience.order_read_at(int(waited[left.argmax()]))
+        self._patience.note_judged(Arrivals(engine.orders.first_waiting, engine.trades.first_waiting))
+        self._ends, self._idle = ends, self._idle and at_end
+
+    def is_free(self) -> bool:
+        """Whether no commit is under way. Raises what the last one raised."""
+        if self._committing and self._committing.done():
+            self._committing.result()
+            self._committing = None
+        return self._committing is None
+
+    def commit_if_due(self, nbbo_per_second: float) -> None:
+        """Call only after `advance`, with no read in between."""
+        now = time.monotonic()
+        if not self.is_free():
+            return
+        if now - self._nbbo_at >= _NBBO_INTERVAL_S:
+            budget = int(nbbo_per_second * min(now - self._nbbo_at, 1)) + 1
+            self.outputs += self._nbbo.take(max(budget, _NBBO_WHEN_IDLE * self._idle))
+            self._nbbo_at = now
+        group_is_behind = self._group_holds != (self.inputs.position, self.settings_position)
+        to_group = group_is_behind and now - self._group_at >= _GROUP_INTERVAL_S
+        if self.outputs or to_group:
+            self._start_commit(to_group)
+
+    def _start_commit(self, to_group: bool) -> Future[int]:
+        engine = self.engine
+        self._sent = self._sent._replace(
+            sequence=self._sent.sequence + 1,
+            read=self.inputs.position,
+            settings=self.settings_position,
+            order_steps=engine.orders.steps(),
+            trade_steps=engine.trades.steps(),
+            late_before_ns=engine.late_before_ns,
+            judged_through_ns=engine.judged_through_ns,
+        )
+        commit = _Commit(self.outputs, self._sent, engine.alerted.take_news(), to_group, self._oldest_read_at)
+        self.outputs, self._oldest_read_at = [], None
+        self.unsaved_since = self.unsaved_since or time.monotonic()
+        if to_group:
+            self._group_at, self._group_holds = time.monotonic(), (self._sent.read, self._sent.settings)
+        self._committing = self._committer.submit(self._commit, commit)
+        return self._committing
+
+    def _commit(self, commit: _Commit) -> int:
+        journal_offset = self._transactions.commit(
+            commit.outputs, commit.position, commit.news, commit.to_group
+        )
+        self._committed, self.has_committed = commit.position.read, True
+        self._context.written.update(Counter(map(itemgetter(0), commit.outputs)))
+        if commit.oldest_read_at and self._context.observe_latency:
+            self._context.observe_latency(time.monotonic() - commit.oldest_read_at)
+        return journal_offset
+
+    def snapshot(self, writer: ThreadPoolExecutor) -> Future[None]:
+        """Commit, and save the state as of that commit once it has succeeded. The lane must be free."""
+        committed = self._start_commit(to_group=True)
+        position, arrays, unsaved_since = self._sent, capture(self.engine), self.unsaved_since
+        self.unsaved_since = None
+
+        def write() -> None:
+            if committed.exception():
+                return  # `is_free` raises it
+            snapshot = snapshots.Snapshot(position, committed.result(), arrays)
+            try:
+                snapshots.write(self._context.cluster, self._context.blocks, self.partition, snapshot)
+            except Unavailable as error:
+                log.warning("partition %d: snapshot not saved: %s", self.partition, error)
+                self._context.incidents["snapshot_failed"] += 1
+                self.unsaved_since = unsaved_since
+            finally:
+                arrays.clear()
+
+        return writer.submit(write)
+
+    def finish_commit(self) -> None:
+        if self._committing:
+            self._committing.result()
+            self._committing = None
+
+    def status(self) -> LaneStatus:
+        engine = self.engine
+        return LaneStatus(
+            self.partition,
+            Pair(*(max(0, end - done) for end, done in zip(self._ends, self._committed, strict=True))),
+            engine.quote_clock.now_ns(at_end=self.inputs.position.quotes >= self._ends.quotes),
+            len(engine.book.index),
+            len(engine.orders) + len(engine.trades),
+            time.monotonic() - self.unsaved_since if self.unsaved_since else 0.0,
+        )
+
+    def close(self) -> None:
+        """A commit under way finishes or is fenced; either is safe."""
+        self._committer.shutdown(wait=False)
+        self.inputs.close()

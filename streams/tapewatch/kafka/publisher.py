@@ -1,0 +1,97 @@
+"""Writing the input topics, keyed as the workers need."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import orjson
+from confluent_kafka import murmur2
+
+from tapewatch.engine.events import Event
+from tapewatch.formats.frames import pack_frames
+from tapewatch.formats.merge import Batch
+from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.sender import Sender
+from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS, require_co_partitioned
+from tapewatch.market.arrays import Ints, Records
+from tapewatch.market.symbols import STOCK, Classes
+from tapewatch.market.tape import HEARTBEAT, Tape
+from tapewatch.rules.settings import Change
+
+_EVERY_PARTITION = -1
+
+
+def partition_of(option_class: str, partitions: int) -> int:
+    """As Kafka's Java producer chooses it."""
+    return murmur2(option_class.encode(), partitions)
+
+
+class Publisher:
+    def __init__(self, cluster: Cluster, classes: Classes, *, packed: bool = True) -> None:
+        self.partition_count = require_co_partitioned(cluster, (QUOTES, ORDERS))
+        self._classes, self._packed = classes, packed
+        self._sender = Sender(cluster)
+        self.flush = self._sender.flush
+
+    def _partitions(self, rows: Records) -> Ints:
+        partitions = np.full(len(rows), _EVERY_PARTITION, np.int32)
+        is_stock, keyed = rows["contract"] == STOCK, rows["kind"] != HEARTBEAT
+        for contract, wanted in ((STOCK, keyed & is_stock), (STOCK + 1, keyed & ~is_stock)):
+            roots = rows["root"][wanted]
+            distinct = np.unique(roots)
+            classes = [self._classes.of(root, contract) for root in distinct.tolist()]
+            homes = np.array([partition_of(name, self.partition_count) for name in classes], np.int32)
+            partitions[wanted] = homes[np.searchsorted(distinct, roots)]
+        return partitions
+
+    def _key(self, row: np.void) -> str | None:
+        return None if row["kind"] == HEARTBEAT else self._classes.of(int(row["root"]), int(row["contract"]))
+
+    def _records(self, tape: Tape) -> Iterator[tuple[str | None, bytes]]:
+        if self._packed:
+            # A frame holds all of a partition's classes, since splitting them would break their time order.
+            key = self._key(tape.rows[(tape.rows["kind"] != HEARTBEAT).argmax()])
+            return ((key, frame) for frame in pack_frames(tape))
+        return zip(map(self._key, tape.rows), map(orjson.dumps, tape.to_json()), strict=True)
+
+    def send_tape(self, tape: Tape) -> set[int]:
+        """Returns the partitions that it wrote to."""
+        partitions = self._partitions(tape.rows)
+        everywhere = partitions == _EVERY_PARTITION
+        targets = range(self.partition_count) if everywhere.any() else np.unique(partitions).tolist()
+        for partition in targets:
+            for key, value in self._records(
+                tape.take(np.flatnonzero(everywhere | (partitions == partition)))
+            ):
+                self._sender.send(QUOTES, key, value, partition)
+        return set(targets)
+
+    def send_heartbeat(self, ts_ns: int, partitions: Iterable[int]) -> None:
+        for partition in partitions:
+            self._sender.send(QUOTES, None, orjson.dumps({"type": "heartbeat", "ts": ts_ns}), partition)
+
+    def send_event(self, event: Event) -> None:
+        if isinstance(event, Change):
+            self._sender.send(SETTINGS, chr(event.exchange), orjson.dumps(event.to_json()), 0)
+        else:
+            self._sender.send(ORDERS, event.option_class, orjson.dumps(event.to_json()))
+
+    def send_batch(self, batch: Batch, *, heartbeats: bool) -> None:
+        """Settings land before orders, and orders before quotes, so none finds a worker past its time."""
+        for is_setting in (True, False):
+            if events := [event for event in batch.events if isinstance(event, Change) == is_setting]:
+                for event in events:
+                    self.send_event(event)
+                self.flush()
+        self.send_tape(batch.tape)
+        if heartbeats:
+            self.send_heartbeat(batch.last_ns, range(self.partition_count))
+
+    def send_sorted(self, batches: Iterable[Batch], *, heartbeats: bool) -> None:
+        """A whole history. Heartbeats claim that it holds every quote, so leave them off if it has none."""
+        last_ns = None
+        for batch in batches:
+            self.send_batch(batch, heartbeats=heartbeats)
+            last_ns = batch.last_ns
+        if heartbeats and last_ns:
+            self.send_heartbeat(last_ns + 1, range(self.partition_count))
+        self.flush()

@@ -1,0 +1,57 @@
+"""Producing outside a transaction, without losing a record in silence."""
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
+
+from tapewatch.kafka.cluster import Cluster, Unavailable, describe
+
+_DELIVERY_TIMEOUT_MS = 30_000
+ANY_PARTITION = -1
+
+
+def produce(producer: Producer, *record: object, **options: object) -> None:
+    """Like `Producer.produce`, but waits for room in the queue."""
+    while True:
+        try:
+            return producer.produce(*record, **options)  # type: ignore[arg-type]
+        except BufferError:
+            producer.poll(0.01)
+
+
+class Sender:
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._failure: str | None = None
+        self._producer = cluster.producer(
+            {
+                "message.timeout.ms": _DELIVERY_TIMEOUT_MS,
+                "delivery.report.only.error": True,
+                "on_delivery": self._note,
+                "linger.ms": 2,
+            }
+        )
+
+    def _note(self, error: KafkaError | None, message: Message) -> None:
+        if error:
+            self._failure = f"{message.topic()}: {describe(error)}"
+
+    def send(self, topic: str, key: str | None, value: bytes | None, partition: int = ANY_PARTITION) -> None:
+        """It gets the present as its timestamp, so that retention does not take old events at once."""
+        try:
+            produce(self._producer, self._cluster.name(topic), value, key, partition)
+        except KafkaException as error:
+            self._failure = f"{self._cluster.name(topic)}: {describe(error)}"
+        self._producer.poll(0)
+        self._raise_failure()
+
+    def flush(self) -> None:
+        """Returns once Kafka has everything sent so far."""
+        try:
+            while self._producer.flush(0.2):
+                self._raise_failure()
+        except KafkaException as error:
+            self._failure = self._failure or f"{self._cluster.broker}: {describe(error)}"
+        self._raise_failure()
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            raise Unavailable(f"cannot write to {self._failure}; check the brokers, the topic and its ACLs")

@@ -1,0 +1,132 @@
+"""The topics of topics.toml: creating them, and telling how a cluster's differ."""
+
+import time
+import tomllib
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import ConfigResource, NewTopic, ResourceType
+
+from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, describe
+from tapewatch.market.errors import CannotRun
+
+QUOTES = "opra.quotes"
+ORDERS = "orders.incoming"
+SETTINGS = "surveillance.settings"
+JOURNAL = "tapewatch.journal"
+CHANGELOG = "tapewatch.book-changelog"
+CO_PARTITIONED = (QUOTES, ORDERS, JOURNAL, CHANGELOG)
+DEFAULT_PARTITIONS = 4
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries a copy of the checkout's topics folder.
+TOPIC_FILES = (
+    _PACKAGE / "topic_files" if (_PACKAGE / "topic_files").is_dir() else _PACKAGE.parents[1] / "topics"
+)
+
+
+class Topic(NamedTuple):
+    direction: str
+    description: str
+    partitions: int | str
+    messages: list[str]
+    config: dict[str, int | str]
+
+
+class Drift(NamedTuple):
+    topic: str
+    problem: str
+    remedy: str
+
+
+@cache
+def definitions() -> dict[str, Topic]:
+    with (TOPIC_FILES / "topics.toml").open("rb") as file:
+        return {name: Topic(**topic) for name, topic in tomllib.load(file).items()}
+
+
+def partition_count(topic: str, shared: int) -> int:
+    count = definitions()[topic].partitions
+    return count if isinstance(count, int) else shared
+
+
+def create_missing(
+    cluster: Cluster, topics: Iterable[str], partitions: int, replication: int | None
+) -> list[str]:
+    """Returns those that it created."""
+    existing = cluster.partition_counts()
+    missing = [topic for topic in topics if topic not in existing]
+    if not missing:
+        return []
+    brokers = len(cluster.admin.list_topics(timeout=CONNECT_TIMEOUT_S).brokers)
+    requests = [
+        NewTopic(
+            cluster.name(topic),
+            partition_count(topic, partitions),
+            replication or min(3, brokers),
+            config={key: str(value) for key, value in definitions()[topic].config.items()},
+        )
+        for topic in missing
+    ]
+    for name, done in cluster.admin.create_topics(requests, request_timeout=30, operation_timeout=20).items():
+        try:
+            done.result()
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                remedy = "check --replication-factor and the ACLs"
+                raise CannotRun(f"cannot create {name}: {describe(error)}; {remedy}") from error
+    # Brokers learn of a topic a moment after the controller has answered.
+    deadline = time.monotonic() + CONNECT_TIMEOUT_S
+    while not cluster.partition_counts().keys() >= set(missing) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return missing
+
+
+def require_co_partitioned(cluster: Cluster, topics: Iterable[str]) -> int:
+    """The inputs' partition count, once these topics are known to exist and to agree on it."""
+    counts = cluster.require(topics)
+    paired = {cluster.name(topic): counts[topic] for topic in CO_PARTITIONED if topic in counts}
+    if len(set(paired.values())) > 1:
+        listed = ", ".join(f"{name} has {count}" for name, count in paired.items())
+        raise CannotRun(f"partition counts differ ({listed}), {REPARTITIONED}")
+    if counts.get(SETTINGS, 1) != 1:
+        raise CannotRun(f"{cluster.name(SETTINGS)} has {counts[SETTINGS]} partitions; recreate it with one")
+    return counts[QUOTES]
+
+
+REPARTITIONED = (
+    "so a class's orders, quotes and saved book no longer meet on one partition;"
+    " create topics with the wanted count under a new --prefix and move the producers there"
+)
+
+
+def find_drift(cluster: Cluster, partitions: int) -> Iterator[Drift]:
+    """How existing topics differ from their definitions in ways that matter."""
+    counts = {topic: count for topic, count in cluster.partition_counts().items() if topic in definitions()}
+    for topic, count in counts.items():
+        wanted = partition_count(topic, partitions)
+        if count != wanted and topic in (*CO_PARTITIONED, SETTINGS):
+            remedy = "a count cannot be changed in place: create the topics under a new --prefix"
+            yield Drift(cluster.name(topic), f"has {count} partitions, not {wanted}", remedy)
+    resources = [ConfigResource(ResourceType.TOPIC, cluster.name(topic)) for topic in counts]
+    answers = cluster.admin.describe_configs(resources, request_timeout=CONNECT_TIMEOUT_S) if counts else {}
+    for resource, answer in answers.items():
+        name = str(resource.name)
+        try:
+            actual = {key: entry.value for key, entry in answer.result().items()}
+        except KafkaException as error:
+            yield Drift(name, f"could not be described: {describe(error)}", "allow DescribeConfigs on it")
+            continue
+        for key, value in definitions()[name.removeprefix(cluster.prefix)].config.items():
+            if key in actual and _matters(key, value, str(actual[key])):
+                remedy = f"kafka-configs --alter --topic {name} --add-config {key}={value}"
+                yield Drift(name, f"has {key}={actual[key]}, not {value}", remedy)
+
+
+def _matters(key: str, wanted: int | str, actual: str) -> bool:
+    if key == "max.message.bytes":
+        return int(actual) < int(wanted)
+    return (key == "cleanup.policy" or wanted == -1) and actual != str(wanted)

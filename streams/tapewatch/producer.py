@@ -1,0 +1,72 @@
+"""The public producer: contract events in, correctly keyed and packed records out."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from tapewatch.engine.events import parse_event
+from tapewatch.formats.json_tape import tape_from_json
+from tapewatch.formats.merge import Batch
+from tapewatch.formats.row_checks import faulty_rows
+from tapewatch.formats.rules_file import load_rulebook
+from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.publisher import Publisher
+from tapewatch.market.arrays import Records
+from tapewatch.market.errors import InvalidEvent
+from tapewatch.market.tape import ROW, TAPE_TYPES, Tape
+
+
+class Producer:
+    """Writes the input topics. Send in time order; leaving a `with` block waits for delivery."""
+
+    def __init__(
+        self,
+        broker: str | None = None,
+        *,
+        prefix: str = "",
+        rules: str | PathLike[str] | None = None,
+        kafka_config: str | PathLike[str] | None = None,
+    ) -> None:
+        """Raises CannotRun if Kafka or its topics are not there. Give it the workers' rules file."""
+        self._classes = load_rulebook(Path(rules) if rules else None).classes
+        cluster = Cluster(broker, prefix, Path(kafka_config) if kafka_config else None)
+        self._publisher = Publisher(cluster, self._classes)
+
+    def send(self, events: Iterable[Mapping[str, Any]]) -> None:
+        """Send events of any type. If one is invalid, it raises InvalidEvent and sends none of them."""
+        numbered = list(enumerate(map(dict, events)))
+        on_tape = [(number, event) for number, event in numbered if event.get("type") in TAPE_TYPES]
+        tape, causes = tape_from_json([event for _, event in on_tape])
+        faults = {on_tape[place][0]: cause for place, cause in causes.items()}
+        others = []
+        for number, event in numbered:
+            try:
+                if event.get("type") not in TAPE_TYPES:
+                    others.append(parse_event(event, self._classes))
+            except InvalidEvent as error:
+                faults[number] = str(error)
+        if faults:
+            raise InvalidEvent(f"event {min(faults)}: {faults[min(faults)]}")
+        self._publisher.send_batch(Batch(tape, others, 0), heartbeats=False)
+
+    def send_rows(self, rows: Records) -> None:
+        """Send an array of dtype ROW, with no Python step for each row. Validated like `send`."""
+        if rows.dtype != ROW or rows.ndim != 1:
+            raise InvalidEvent("rows must be a one-dimensional array of dtype tapewatch.ROW")
+        rows = np.ascontiguousarray(rows)
+        if faults := faulty_rows(rows):
+            raise InvalidEvent(f"row {min(faults)}: {faults[min(faults)]}")
+        self._publisher.send_tape(Tape(rows))
+
+    def flush(self) -> None:
+        """Wait until Kafka has everything. Raises CannotRun if something could not be delivered."""
+        self._publisher.flush()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.flush()
