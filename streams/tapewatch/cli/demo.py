@@ -1,0 +1,163 @@
+"""`tapewatch demo`."""
+
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.client import HTTPConnection
+from pathlib import Path
+from typing import Any
+
+import click
+import orjson
+
+from tapewatch.cli.options import FILE, accepts, json_option, option
+from tapewatch.cli.results import Results
+from tapewatch.cli.summary import print_coverage
+from tapewatch.cli.terminal import say
+from tapewatch.engine.coverage import CheckCoverage
+from tapewatch.engine.outputs import ALERT_TOPICS
+from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.embedded import LOOPBACK, child_process, embedded_broker, free_port, last_line
+from tapewatch.kafka.lag import input_lag
+from tapewatch.kafka.reader import Offsets, Place
+from tapewatch.kafka.tail import follow
+from tapewatch.kafka.topics import QUOTES, create_missing, definitions
+from tapewatch.market.errors import CannotRun
+from tapewatch.market.fields import Json
+from tapewatch.market.times import SECOND_NS
+from tapewatch.producer import Producer
+from tapewatch.simulate.market import simulate, stream
+
+_PARTITIONS = 2
+_SECONDS = 12
+_PATIENCE_S = 40
+
+
+class _DemoWorker:
+    def __init__(self, process: "subprocess.Popen[bytes]", log: Path, port: int) -> None:
+        self._process, self._log, self.port = process, log, port
+
+    def get(self, route: str) -> Any:
+        """The JSON answer, or None while it has none to give."""
+        with closing(HTTPConnection(LOOPBACK, self.port, timeout=5)) as connection, suppress(ConnectionError):
+            connection.request("GET", route)
+            response = connection.getresponse()
+            return orjson.loads(response.read()) if response.status == 200 else None
+        return None
+
+    def check_alive(self) -> None:
+        if self._process.poll() is not None:
+            raise CannotRun(f"the worker ended: {last_line(self._log)}")
+
+    def wait_until(self, done: Callable[[], object], what: str) -> None:
+        deadline = time.monotonic() + _PATIENCE_S
+        while not done():
+            self.check_alive()
+            if time.monotonic() > deadline:
+                raise CannotRun(f"the worker did not {what} in {_PATIENCE_S} s: {last_line(self._log)}")
+            time.sleep(0.2)
+
+
+@contextmanager
+def _start_worker(cluster: Cluster, port: int) -> Iterator[_DemoWorker]:
+    port = port or free_port()
+    command = [sys.executable, "-m", "tapewatch", "worker", "--broker", cluster.broker]
+    command += [f"--prefix={cluster.prefix}", "--web-port", str(port)]
+    command += ["--kafka-config", str(cluster.kafka_config)] if cluster.kafka_config else []
+    with tempfile.TemporaryDirectory(prefix="tapewatch-demo-") as folder:
+        log = Path(folder, "worker.log")
+        with child_process(command, log) as process:
+            worker = _DemoWorker(process, log, port)
+            worker.wait_until(lambda: worker.get("/readyz"), "get ready")
+            yield worker
+
+
+def _prepare_topics(cluster: Cluster) -> None:
+    create_missing(cluster, definitions(), _PARTITIONS, None)
+    places = [Place(QUOTES, number) for number in range(cluster.require([QUOTES])[QUOTES])]
+    with closing(Offsets(cluster)) as offsets:
+        if any(offsets.ends(places).values()):
+            raise CannotRun(f"{cluster.name(QUOTES)} already holds quotes; give the demo another --prefix")
+
+
+def _heartbeat(events: list[Json]) -> Json:
+    return {"type": "heartbeat", "ts": events[-1]["ts"] + 1}
+
+
+def _run_once(cluster: Cluster, producer: Producer, worker: _DemoWorker, seed: int, results: Results) -> None:
+    market = simulate(seed, seconds=_SECONDS)
+    producer.send([*market.events, _heartbeat(market.events)])
+    producer.flush()
+    say(f"Published {len(market.events):,} simulated events. The alerts, read back from Kafka:")
+    worker.wait_until(lambda: not any(input_lag(cluster).values()), "finish")
+    batches = follow(cluster, ALERT_TOPICS, from_start=True, to_end=True)
+    messages = sorted((message for batch in batches for message in batch), key=lambda message: message["ts"])
+    results.write(map(orjson.dumps, messages))
+    coverage = worker.get("/api/coverage")
+    print_coverage(
+        coverage["events"], [CheckCoverage(*map(c.get, CheckCoverage._fields)) for c in coverage["checks"]]
+    )
+    found = sorted((message["ref"], message["code"]) for message in messages if message["type"] == "alert")
+    if found != sorted(market.expected):
+        raise CannotRun(
+            f"{len(found)} alerts differ from the {len(market.expected)} planted; please report it"
+        )
+    say(f"All {len(found)} planted breaches raised their alert once, and nothing else did.", "green")
+
+
+def _serve(producer: Producer, worker: _DemoWorker, seed: int) -> None:
+    start_s = int(time.time())
+    # Slow, because the embedded broker keeps everything in memory.
+    seconds = stream(seed, start_s * SECOND_NS, quotes_per_second=100, orders_per_second=5)
+    say(f"Console: http://{LOOPBACK}:{worker.port}/   (Ctrl-C ends the demo)", "bold")
+    with suppress(KeyboardInterrupt):
+        for end_s, second in enumerate(seconds, start_s + 1):
+            time.sleep(max(0, end_s - time.time()))
+            producer.send([*second.events, _heartbeat(second.events)])
+            worker.check_alive()
+
+
+@click.command()
+@option("--broker", metavar="HOST:PORT", help="Use this Kafka.  [default: start the embedded broker]")
+@option("--prefix", help="For the demo's topics.  [default: a new one, on a Kafka of yours]")
+@option("--kafka-config", type=FILE, metavar="FILE", help="TLS and SASL properties.")
+@click.option("--serve", is_flag=True, help="Keep a live market running, and print the console's address.")
+@option("--web-port", type=click.IntRange(0, 65_535), default=0, help="For the console. 0 takes a free one.")
+@click.option("--seed", type=click.IntRange(0), default=1, help="Another seed gives another market.")
+@json_option
+@accepts("--rules")
+def demo(
+    *,
+    broker: str | None,
+    prefix: str | None,
+    kafka_config: Path | None,
+    serve: bool,
+    web_port: int,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """See it work: a simulated market through Kafka and a real worker.
+
+    It plants a breach of every rule, prints the alerts that it reads back from the topics, and ends.
+    """
+    # The worker must judge by the default rules, whatever this shell has set for real ones.
+    for name in [name for name in os.environ if name.startswith("TAPEWATCH_")]:
+        del os.environ[name]
+    with ExitStack() as stack:
+        if broker or kafka_config:
+            cluster = Cluster(broker, prefix or f"demo-{secrets.token_hex(3)}.", kafka_config)
+        else:
+            cluster = Cluster(stack.enter_context(embedded_broker())[0], prefix or "")
+        _prepare_topics(cluster)
+        say(f"Starting a worker on {cluster.name(QUOTES)} at {cluster.broker}")
+        worker = stack.enter_context(_start_worker(cluster, web_port))
+        producer = Producer(cluster.broker, prefix=cluster.prefix, kafka_config=kafka_config)
+        if serve:
+            _serve(producer, worker, seed)
+        else:
+            _run_once(cluster, producer, worker, seed, Results(as_json))

@@ -1,0 +1,71 @@
+"""The `tapewatch` command. Exit status: 0 done, 1 done but some records were invalid, 2 could not run."""
+
+import gc
+import os
+import signal
+import sys
+import traceback
+from importlib import import_module
+
+import click
+
+from tapewatch.cli.terminal import log_to_stderr, say
+from tapewatch.market.errors import CannotRun
+
+# Each is defined in the module of its name, which is imported only when it is wanted.
+_COMMANDS = (
+    "demo", "check", "convert", "topics", "worker", "publish",
+    "feed", "set", "tail", "replay", "doctor", "broker",
+)  # fmt: skip
+COULD_NOT_RUN = 2
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f"tapewatch.cli.{cmd_name}")
+        commands = (value for value in vars(module).values() if isinstance(value, click.Command))
+        return next(command for command in commands if command.name == cmd_name)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # The reader, such as `head`, has all that it wants.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return None
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="tapewatch")
+def tapewatch() -> None:
+    """Surveillance of US listed options against the rules of NYSE Arca, NYSE MKT and ISE.
+
+    Start with `tapewatch demo`. Results go to standard output, as a table on a terminal and as JSON Lines
+    otherwise; progress, summaries and errors go to standard error.
+
+    Exit status: 0 done, with or without alerts; 1 done, but some records were invalid; 2 could not run.
+    """
+
+
+def main() -> None:
+    log_to_stderr()
+    # So that SIGTERM also unwinds, and ends any child process.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A batch makes many objects that die at once and form no cycles; searching them is wasted time.
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        tapewatch(prog_name="tapewatch")
+    except (CannotRun, OSError) as error:
+        say(f"tapewatch: {error}", "red")
+        sys.exit(COULD_NOT_RUN)
+    except Exception:  # noqa: BLE001 - shown in full; Python's own status, 1, has another meaning here
+        traceback.print_exc()
+        sys.exit(COULD_NOT_RUN)

@@ -1,0 +1,38 @@
+"""`tapewatch topics`."""
+
+import click
+
+from tapewatch.cli.options import accepts, cluster_options, option
+from tapewatch.cli.terminal import say
+from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.topics import DEFAULT_PARTITIONS, QUOTES, create_missing, definitions, find_drift
+
+
+@click.group()
+def topics() -> None:
+    """Create the topics."""
+
+
+@topics.command()
+@cluster_options
+@option(
+    "--partitions",
+    type=click.IntRange(1, 10_000),
+    help=f"The most workers that can share the load.  [default: as existing, else {DEFAULT_PARTITIONS}]",
+)
+@option(
+    "--replication-factor", type=click.IntRange(1), help="[default: 3, or the number of brokers if fewer]"
+)
+@accepts("--rules")
+def create(cluster: Cluster, partitions: int | None, replication_factor: int | None) -> None:
+    """Create the topics that are missing, and report how existing ones differ.
+
+    It changes no existing topic, so it is safe to repeat.
+    """
+    existing = cluster.partition_counts().get(QUOTES)
+    wanted = partitions or existing or DEFAULT_PARTITIONS
+    created = create_missing(cluster, definitions(), existing or wanted, replication_factor)
+    for topic in definitions():
+        say(f"{'created' if topic in created else 'exists '} {cluster.name(topic)}")
+    for drift in find_drift(cluster, wanted):
+        say(f"drift: {drift.topic} {drift.problem}; {drift.remedy}", "yellow")

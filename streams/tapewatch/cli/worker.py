@@ -1,0 +1,126 @@
+"""`tapewatch worker`."""
+
+import asyncio
+import gc
+import logging
+import os
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from tapewatch.cli.main import COULD_NOT_RUN
+from tapewatch.cli.options import cluster_options, option, rules_option, timing_options
+from tapewatch.cli.terminal import log_to_stderr
+from tapewatch.engine.engine import Timing
+from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.context import WorkerOptions
+from tapewatch.kafka.embedded import LOOPBACK, free_port
+from tapewatch.kafka.worker import WebAddress, Worker
+from tapewatch.market.errors import CannotRun
+from tapewatch.rules.rulebook import Rulebook
+
+log = logging.getLogger(__name__)
+
+DEFAULT_WEB_PORT = 6066
+SECONDS = click.FloatRange(0, 86_400, min_open=True)
+
+
+def _web_address(port: int | None) -> WebAddress:
+    try:
+        port = free_port(LOOPBACK, DEFAULT_WEB_PORT if port is None else port)
+    except OSError as error:
+        if port is not None:
+            raise CannotRun(
+                f"cannot listen on port {port}: {error.strerror}; choose another --web-port"
+            ) from error
+        port = free_port()
+    return WebAddress(LOOPBACK, port, f"http://{LOOPBACK}:{port}")
+
+
+async def _serve(cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, web: WebAddress) -> NoReturn:
+    running = Worker(cluster, rulebook, options, web)
+    gc.freeze()
+    # Commit threads need the interpreter for moments at a time, and each wait adds to an alert's latency.
+    sys.setswitchinterval(0.001)
+    status = COULD_NOT_RUN
+    try:
+        await running.run()
+        log.info("stopped")
+        status = 0
+    except CannotRun as error:
+        log.error("%s", error)
+    except Exception:
+        log.exception("the worker failed")
+    # A stalled thread would hold up an ordinary exit for ever, and Kafka already has all that matters.
+    sys.stderr.flush()
+    os._exit(status)
+
+
+@click.command()
+@cluster_options
+@rules_option
+@option(
+    "--web-port",
+    type=click.IntRange(0, 65_535),
+    help=f"For the console and metrics.  [default: {DEFAULT_WEB_PORT}, or a free one if that is taken]",
+)
+@timing_options
+@option(
+    "--wait-ms",
+    type=click.IntRange(0, 86_400_000),
+    default=int(WorkerOptions.wait_s * 1000),
+    help="How long an event waits on a quote partition that is silent.",
+)
+@option(
+    "--snapshot-interval",
+    "snapshot_interval_s",
+    type=SECONDS,
+    metavar="SECONDS",
+    default=WorkerOptions.snapshot_interval_s,
+    help="At most this much input is read again after a crash.",
+)
+@option(
+    "--nbbo-rate",
+    "nbbo_per_second",
+    type=click.IntRange(1),
+    default=WorkerOptions.nbbo_per_second,
+    help="The most series a second written to the nbbo topic while quotes are coming in.",
+)
+@option(
+    "--session-timeout",
+    "session_timeout_s",
+    type=SECONDS,
+    metavar="SECONDS",
+    default=WorkerOptions.session_timeout_s,
+    help="How long the group waits for a silent worker.",
+)
+@option(
+    "--stall-timeout",
+    "stall_timeout_s",
+    type=SECONDS,
+    metavar="SECONDS",
+    default=WorkerOptions.stall_timeout_s,
+    help="Exit after this long without progress.",
+)
+@option("--instance-id", help="A static group member id, unique to this worker and kept across its restarts.")
+@click.option("--salvage", is_flag=True, help="Go on despite a damaged snapshot or input that is gone.")
+@option("--json-logs", is_flag=True, help="Log as JSON Lines.")
+def worker(
+    *,
+    cluster: Cluster,
+    rulebook: Rulebook,
+    web_port: int | None,
+    timing: Timing,
+    wait_ms: int,
+    json_logs: bool,
+    **options: Any,
+) -> None:
+    """Run the Faust worker. Start more of them to scale out.
+
+    SIGTERM or Ctrl-C commits, saves the book and hands the partitions over.
+    """
+    log_to_stderr(stamped=True, as_json=json_logs)
+    asyncio.run(
+        _serve(cluster, rulebook, WorkerOptions(timing, wait_ms / 1000, **options), _web_address(web_port))
+    )
