@@ -1,6 +1,13 @@
+import os
+import secrets
+import warnings
 from pathlib import Path
 
 import pytest
+
+from deploy.kafka.local_kafka import KafkaUnavailable, LocalKafka, jars
+from tapewatch.kafka.embedded import embedded_broker
+from tests.support.deployment import Deployment
 
 ROOT = Path(__file__).parents[1]
 
@@ -11,3 +18,50 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("the reference folder ../shared is absent")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_settings_from_the_shell():
+    for name in [name for name in os.environ if name.startswith("TAPEWATCH_")]:
+        del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def why_no_apache_kafka():
+    try:
+        jars()
+    except KafkaUnavailable as error:
+        if os.environ.get("CI") == "true":
+            pytest.fail(f"CI needs Apache Kafka: {error}")
+        return str(error)
+    return None
+
+
+@pytest.fixture
+def needs_apache_kafka(why_no_apache_kafka):
+    if why_no_apache_kafka:
+        pytest.skip(f"needs Apache Kafka: {why_no_apache_kafka}")
+
+
+@pytest.fixture(scope="session")
+def kafka(why_no_apache_kafka, tmp_path_factory):
+    """The address of Apache Kafka or, where that cannot be had, of the embedded broker."""
+    if why_no_apache_kafka:
+        warnings.warn(f"using the embedded broker: {why_no_apache_kafka}", stacklevel=1)
+        with embedded_broker() as (address, _):
+            yield address
+        return
+    broker = LocalKafka(tmp_path_factory.mktemp("kafka"))
+    try:
+        broker.start()
+        yield broker.address
+    finally:
+        broker.stop(kill=True)
+
+
+@pytest.fixture
+def deployment(kafka, tmp_path):
+    """Topics of two partitions under a new prefix. Its workers are ended after the test."""
+    with Deployment(kafka, f"t{secrets.token_hex(4)}.", tmp_path) as made:
+        made.create_topics(2)
+        yield made

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+PORT ?= 9092
+DATA ?=
+KILLS ?= 50
+ARGS ?=
+
+.DEFAULT_GOAL := help
+.PHONY: help demo test lint kafka chaos bench docs
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-6s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+demo: .venv/.demo ## Run a simulated market through the embedded broker and a worker
+	@.venv/bin/tapewatch demo $(ARGS)
+
+test: .venv/.dev ## Run every test, on an Apache Kafka that it starts
+	.venv/bin/pytest -n 3 --dist worksteal $(ARGS)
+
+lint: .venv/.dev ## Run ruff, mypy and the import contracts
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+kafka: ## Run Apache Kafka on loopback: PORT=9092, and DATA=folder to keep its data
+	@exec $(PYTHON) deploy/kafka/local_kafka.py --port $(PORT) $(if $(DATA),--data "$(DATA)")
+
+chaos: .venv/.dev ## Kill workers KILLS=50 times under load, and compare the topics with `check`
+	.venv/bin/python -m tests.chaos.run --kills $(KILLS) $(ARGS)
+
+bench: .venv/.dev .venv-peers/.peers ## Measure the worker beside its peers on Apache Kafka
+	.venv/bin/python -m benchmarks.run $(ARGS)
+
+docs: .venv/.dev ## Regenerate the docs' tables of codes, and the AsyncAPI document
+	.venv/bin/python -m tests.support.generated
+
+.venv/bin/python .venv-peers/bin/python:
+	$(PYTHON) -m venv $(firstword $(subst /, ,$@))
+
+.venv/.demo .venv/.dev: pyproject.toml | .venv/bin/python
+	@echo "Installing tapewatch into .venv" >&2
+	@.venv/bin/python -m pip install --quiet --disable-pip-version-check -e ".[$(subst .venv/.,,$@)]"
+	@touch $@
+
+.venv-peers/.peers: benchmarks/peers/requirements.txt | .venv-peers/bin/python
+	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@touch $@

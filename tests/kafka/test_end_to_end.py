@@ -1,0 +1,94 @@
+"""Files through `publish`, Kafka and real workers give what `check` gives."""
+
+import csv
+from decimal import Decimal
+from itertools import pairwise
+
+import pytest
+
+from tapewatch.engine.outputs import FLOOR, REJECTS, TRADE_THROUGHS
+from tapewatch.simulate.market import simulate
+from tests.support.deployment import canonical, read_events, tapewatch, write_events
+from tests.support.rule_runs import findings_of
+
+
+def assert_as_expected(events, outputs):
+    found = findings_of(outputs)
+    assert sorted(found.alerts) == sorted((e["id"], code) for e in events for code in e.get("expect", ()))
+    for event in (event for event in events if "expect_allocation" in event):
+        allocation = found.verdicts[event["id"]].allocation
+        assert {name: size for name, (_, size) in allocation.items()} == event["expect_allocation"]
+    assert set(found.verdicts) == {e["id"] for e in events if e["type"] in ("order", "execution", "cross")}
+    assert [ref for ref, _ in found.retractions] == [e["id"] for e in events if e.get("id") == "tape-2"]
+    assert sorted(found.notices) == sorted(e["id"] for e in events if e["type"] == "setting")
+
+
+@pytest.mark.parametrize("name", ["nyse", "ise", "settings", "floor", "tape"])
+def test_the_worked_cases_give_their_results_through_check_and_through_two_workers(shared, deployment, name):
+    path = shared / "cases" / f"{name}.jsonl"
+    workers = [deployment.start_worker(), deployment.start_worker()]
+    checked = tapewatch("check", path, "--all").messages
+    assert_as_expected(read_events(path), checked)
+    for worker in workers:
+        worker.wait_until_ready()
+    deployment.run("publish", path)
+    assert canonical(deployment.results()) == canonical(checked)
+
+
+@pytest.mark.parametrize("layout", ["packed", "json"])
+def test_a_simulated_market_published_before_the_worker_starts_raises_its_planted_alerts(deployment, layout):
+    market = simulate(7)
+    deployment.publish(market.events, "--format", layout)
+    deployment.start_worker()
+    results = deployment.results()
+    assert sorted(findings_of(results).alerts) == sorted(market.expected)
+    assert canonical(results) == canonical(
+        tapewatch("check", deployment.folder / "published.jsonl", "--all").messages
+    )
+    assert canonical(deployment.run("tail", "--from-start", "--exit", "--all").messages) == canonical(results)
+    carried = {REJECTS: {"order"}, TRADE_THROUGHS: {"execution", "trade"}, FLOOR: {"cross"}}
+    for topic, types in carried.items():
+        assert {
+            m["evidence"]["input"]["type"] for m in deployment.read(topic) if m["type"] == "alert"
+        } == types
+
+
+def spreads_on_real_chains(path):
+    """Call spreads at each interval, priced at the filter's bound and a cent past it."""
+    with path.open() as file:
+        rows = [r for r in csv.DictReader(file) if r["option_type"] == "C" and Decimal(r["bid"]) > 0]
+    rows.sort(key=lambda row: (row["quote_datetime"], row["root"], row["expiration"], Decimal(row["strike"])))
+
+    def leg(row, side):
+        expiry, strike = row["expiration"][2:].replace("-", ""), int(Decimal(row["strike"]) * 1000)
+        return {"series": f"{row['root']}{expiry}C{strike:08d}", "side": side, "ratio": 1}
+
+    orders, rejects = [], []
+    for number, (low, high) in list(enumerate(pairwise(rows)))[::7]:
+        if all(low[key] == high[key] for key in ("quote_datetime", "root", "expiration")):
+            ask, bid = Decimal(low["ask"]), Decimal(high["bid"])
+            bound = ask - bid + Decimal("0.30" if min(ask, bid) >= 3 else "0.15")
+            for name, price in ((f"at-{number}", bound), (f"past-{number}", bound + Decimal("0.01"))):
+                terms = {
+                    "exchange": "N",
+                    "qty": 1,
+                    "price": str(price),
+                    "legs": [leg(low, "buy"), leg(high, "sell")],
+                }
+                orders.append({"type": "order", "ts": f"{low['quote_datetime']}.5-04:00", "id": name} | terms)
+            rejects.append((f"past-{number}", "nyse_price_filter"))
+    return orders, rejects
+
+
+def test_spreads_priced_on_real_cboe_chains_are_rejected_a_cent_past_the_bound(shared, deployment):
+    chains = shared / "data" / "cboe" / "intervals_2021-04-26.csv"
+    orders, rejects = spreads_on_real_chains(chains)
+    assert len(rejects) > 200
+    files = (chains, write_events(deployment.folder / "orders.jsonl", orders))
+    worker = deployment.start_worker()
+    checked = tapewatch("check", *files, "--all").messages
+    assert sorted(findings_of(checked).alerts) == sorted(rejects)
+    assert {verdict.outcome for verdict in findings_of(checked).verdicts.values()} == {"pass", "fail"}
+    worker.wait_until_ready()
+    deployment.run("publish", *files)
+    assert canonical(deployment.results()) == canonical(checked)
