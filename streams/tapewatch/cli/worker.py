@@ -19,6 +19,7 @@ from tapewatch.kafka.embedded import LOOPBACK, free_port
 from tapewatch.kafka.worker import WebAddress, Worker
 from tapewatch.market.errors import CannotRun
 from tapewatch.rules.rulebook import Rulebook
+from tapewatch.web.site import install
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ def _web_address(port: int | None) -> WebAddress:
 
 async def _serve(cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, web: WebAddress) -> NoReturn:
     running = Worker(cluster, rulebook, options, web)
+    install(running)
     gc.freeze()
     # Commit threads need the interpreter for moments at a time, and each wait adds to an alert's latency.
     sys.setswitchinterval(0.001)
