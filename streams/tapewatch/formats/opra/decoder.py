@@ -142,8 +142,8 @@ class Decoder:
             self._lines.append(Line(str(Address.of_code(code)), self.ledger))
 
     def _first_copies(self, data: Bytes, blocks: Blocks, lines: Ints) -> tuple[Blocks, Ints]:
-        """Pair A with B, and put the blocks line by line, without those repeated within this batch."""
-        twins = self._twins.find(data, blocks, lines)
+        """Pair A with B, and put the blocks line by line, without those known to be repeats."""
+        twins, repeated = self._twins.find(data, blocks, lines)
         seen = twins != NO_TWIN
         strangers = seen & ~blocks.resent & (self._merged_into.take(twins) != lines)
         for pair in np.unique(lines[strangers] * MAX_ADDRESSES + twins[strangers]).tolist():
@@ -156,7 +156,7 @@ class Decoder:
         for column in (lines, blocks.numbers, blocks.ts, blocks.checksums):
             values = column.take(by_number)
             same &= values[1:] == values[:-1]
-        repeated = seen & blocks.resent
+        repeated |= seen & blocks.resent
         repeated[by_number[1:][same]] = True
         self.ledger.duplicates += int(blocks.counts[repeated].sum())
         order = order[~repeated.take(order)]

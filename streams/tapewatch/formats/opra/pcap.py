@@ -99,17 +99,17 @@ class _Pcap:
     def _leading_records(self, data: Bytes, end: int) -> Ints:
         """The offsets of the first record and, without a Python loop, of as many more as can be proved.
 
-        Guesses are the places that hold the first record's time, to within 18 hours, and that another
-        guess leads to. They are proved for as long as each record ends where the next guess begins.
+        Guesses are the places that hold the first record's time, to within 18 hours, and whose length
+        leads to another such. They are proved for as long as each record ends where the next guess begins.
         """
-        top_at = 2 if self._order == "<" else 0
-        matches = data[top_at:end] == data[top_at]
-        matches &= data[top_at + 1 : end + 1] == data[top_at + 1]
-        guesses = np.append(0, np.flatnonzero(matches[1:]) + 1)
+        top, second = (3, 2) if self._order == "<" else (0, 1)
+        guesses = np.append(0, np.flatnonzero(data[second + 1 : end] == data[second]) + 1)
+        guesses = guesses[data[top:].take(guesses) == data[top]]
         stops = guesses + 16 + gather(data, guesses + 8, f"{self._order}u4")
-        reached = np.isin(guesses, stops[stops <= end], kind="table")
-        reached[0] = True
-        guesses, stops = guesses[reached], stops[reached]
+        likely = (stops <= end) & (data[top:].take(stops, mode="clip") == data[top])
+        likely &= data[second:].take(stops, mode="clip") == data[second]
+        likely[0] = True
+        guesses, stops = guesses[likely], stops[likely]
         return guesses[: np.append(stops[:-1] == guesses[1:], False).argmin() + 1]
 
 

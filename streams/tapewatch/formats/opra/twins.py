@@ -8,7 +8,7 @@ import numpy as np
 
 from tapewatch.formats.opra.blocks import Blocks
 from tapewatch.formats.opra.layout import HEADER, Bytes, gather
-from tapewatch.market.arrays import Ints, byte_set
+from tapewatch.market.arrays import Flags, Ints, byte_set
 
 NO_TWIN = -1
 _SLOT_BITS = 19
@@ -23,11 +23,12 @@ class Twins:
     def __init__(self) -> None:
         self._digests = np.zeros(1 << _SLOT_BITS, np.uint64)
         self._stamps = np.zeros(1 << _SLOT_BITS, np.int64)
+        self._checksums = np.zeros(1 << _SLOT_BITS, np.uint16)
 
-    def find(self, data: Bytes, blocks: Blocks, lines: Ints) -> Ints:
-        """Remember the original blocks. For each block, a line that had it, by choice not its own.
+    def find(self, data: Bytes, blocks: Blocks, lines: Ints) -> tuple[Ints, Flags]:
+        """Remember the original blocks. Lines are numbered below 65,536.
 
-        Lines are numbered below 65,536.
+        For each block: a line that had it, by choice not its own; and whether an earlier call had it intact.
         """
         telling = _NAMES_A_SERIES.take(data.take(blocks.bodies + 1))
         digests = (blocks.numbers << 8 | blocks.counts).view(np.uint64)
@@ -43,10 +44,13 @@ class Twins:
         # With the time kept as well, a chance match of digests cannot join two lines.
         stamps = blocks.ts << 16 | lines
         before = self._look_up(slots, digests, stamps)
+        repeated = telling & (before != NO_TWIN) & (self._checksums.take(slots) == blocks.checksums)
         kept = np.flatnonzero(telling & ~blocks.resent)
         self._digests[slots[kept]], self._stamps[slots[kept]] = digests[kept], stamps[kept]
+        self._checksums[slots[kept]] = blocks.checksums[kept]
         now = self._look_up(slots, digests, stamps)
-        return np.where(telling, np.where((before == NO_TWIN) | (before == lines), now, before), NO_TWIN)
+        twins = np.where((before == NO_TWIN) | (before == lines), now, before)
+        return np.where(telling, twins, NO_TWIN), repeated
 
     def _look_up(self, slots: Ints, digests: Ints, stamps: Ints) -> Ints:
         stored = self._stamps.take(slots)
