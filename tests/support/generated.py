@@ -1,0 +1,162 @@
+"""Writes the schemas, the AsyncAPI document and the docs' generated parts: `make docs`.
+
+In a page, a generated part lies between `<!-- generated: NAME -->` and `<!-- end -->`.
+"""
+
+import json
+import re
+from functools import cache, partial
+from pathlib import Path
+
+from tapewatch.kafka.topics import definitions
+from tapewatch.market import limits
+from tapewatch.market.exchanges import EXCHANGES
+from tapewatch.market.prices import DOLLAR
+from tapewatch.market.times import format_time
+from tapewatch.rules.codes import Code, Result
+from tapewatch.rules.settings import SETTINGS
+from tests.support import message_examples
+from tests.support.schemas.documents import MESSAGES, asyncapi, json_schema
+from tests.support.schemas.inputs import SETTING_MEANINGS
+
+ROOT = Path(__file__).parents[2]
+_PART = re.compile(r"(<!-- generated: ([\w ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_DAY_MS = 86_400_000
+_WIDTH = 110
+
+
+def _table(headings, rows):
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (headings, *rows)]
+    return "\n".join([lines[0], "|" + "---|" * len(headings), *lines[1:]])
+
+
+def _codes():
+    return _table(("Code", "Rule", "Raised when"), [(f"`{code}`", code.rule, code.meaning) for code in Code])
+
+
+def _results(heading, outcome):
+    rows = [(f"`{result.reason}`", result.meaning) for result in Result if result.outcome == outcome]
+    return _table((heading, "Meaning"), rows)
+
+
+def _settings():
+    scopes = {"one class": "One class, with an end", "any": "All, a class or a series", "all classes": "All"}
+    rows = [
+        (
+            f"`{name}`",
+            SETTING_MEANINGS[name],
+            ", ".join(map(chr, setting.exchanges)),
+            setting.unit.format(setting.default),
+            f"{setting.allowed.capitalize()} the default",
+            scopes[setting.scope],
+        )
+        for name, setting in SETTINGS.items()
+    ]
+    return _table(("Name", "Meaning", "Exchange", "Default", "Allowed", "Scope"), rows)
+
+
+def _kept(config):
+    retention_ms = config.get("retention.ms")
+    spans = ["compacted"] * ("compact" in config["cleanup.policy"])
+    if retention_ms:
+        spans.append("for ever" if retention_ms == -1 else f"{retention_ms / _DAY_MS:g} days")
+    return ", ".join(spans)
+
+
+def _topics():
+    rows = [
+        (
+            f"`{name}`",
+            topic.direction,
+            ", ".join(f"[`{kind}`](../topics/schemas/{kind}.json)" for kind in topic.messages),
+            "N" if topic.partitions == "shared" else topic.partitions,
+            _kept(topic.config),
+            topic.description,
+        )
+        for name, topic in definitions().items()
+    ]
+    return _table(("Topic", "Direction", "Messages", "Partitions", "Kept", "Carries"), rows)
+
+
+def _exchanges():
+    return ", ".join(f"`{one.letter}` {one.name} ({one.mic})" for one in EXCHANGES) + "."
+
+
+def _limits():
+    years = format_time(limits.MIN_TS_NS)[:4], format_time(limits.MAX_TS_NS - 1)[:4]
+    rows = [
+        ("A record's value", f"{limits.MAX_RECORD_BYTES:,} bytes"),
+        ("An id, `member` or `by`", f"{limits.MAX_TEXT_LENGTH:,} characters"),
+        ("A setting's `reason`", f"{limits.MAX_REASON_LENGTH:,} characters"),
+        ("Legs", f"{limits.MIN_LEGS} to {limits.MAX_LEGS}"),
+        ("A leg's `ratio`", f"{limits.MAX_RATIO:,}"),
+        ("`qty`, and a size on the floor", f"{limits.MAX_QUANTITY:,}"),
+        ("A quote's or trade's size", f"{limits.MAX_SIZE:,}"),
+        ("Entries in each of `book`, `crowd` and `fills`", f"{limits.MAX_FLOOR_ENTRIES:,}"),
+        ("Series in one partition", f"{limits.MAX_SERIES:,}"),
+        ("The price of a contract or share", f"${limits.MAX_PRICE // DOLLAR:,}"),
+        ("A net price, of either sign", f"${limits.MAX_NET_PRICE // DOLLAR:,}"),
+        ("Times", "The years {} to {}".format(*years)),
+    ]
+    return _table(("What", "Limit"), rows)
+
+
+def _laid_out(value, indent=""):
+    """JSON with each part on one line where it fits."""
+    line, inner = json.dumps(value), indent + "  "
+    if len(indent + line) <= _WIDTH or not isinstance(value, dict | list):
+        return line
+    if isinstance(value, list):
+        return "[" + ", ".join(_laid_out(item, indent) for item in value) + "]"
+    lines = [""]
+    for field in (f"{json.dumps(name)}: {_laid_out(item, inner)}," for name, item in value.items()):
+        if lines[-1] and len(f"{inner}{lines[-1]} {field}") > _WIDTH:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {field}".lstrip()
+    return f"{{\n{inner}" + f"\n{inner}".join(lines).removesuffix(",") + f"\n{indent}}}"
+
+
+_outputs = cache(message_examples.outputs)
+
+
+def _example(kind, ref=None):
+    found = next(one for one in _outputs() if one["type"] == kind and ref in (None, one.get("ref")))
+    return f"```json\n{_laid_out(found)}\n```"
+
+
+_PARTS = {
+    "codes": _codes,
+    "reasons": partial(_results, "Reason", "not_evaluated"),
+    "excuses": partial(_results, "Excuse", "excused"),
+    "settings": _settings,
+    "topics": _topics,
+    "exchanges": _exchanges,
+    "limits": _limits,
+    "inputs": lambda: f"```json\n{message_examples.INPUT_LINES}\n```",
+    "example": _example,
+}
+
+
+def _filled(match):
+    name, *arguments = match[2].split()
+    return f"{match[1]}{_PARTS[name](*arguments)}\n{match[3]}"
+
+
+def wanted():
+    """What each generated file should hold."""
+    files = {ROOT / "topics" / "schemas" / f"{name}.json": json_schema(name) for name in MESSAGES}
+    files[ROOT / "topics" / "asyncapi.yaml"] = asyncapi()
+    pages = {path: path.read_text("utf-8") for path in sorted((ROOT / "docs").glob("*.md"))}
+    return files | {path: _PART.sub(_filled, page) for path, page in pages.items() if _PART.search(page)}
+
+
+def stale():
+    return {
+        path: text for path, text in wanted().items() if not path.exists() or path.read_text("utf-8") != text
+    }
+
+
+if __name__ == "__main__":
+    for path, text in stale().items():
+        path.write_text(text, "utf-8")
+        print(f"wrote {path.relative_to(ROOT)}")

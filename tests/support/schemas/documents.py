@@ -1,0 +1,83 @@
+"""The files of topics/: one standalone JSON Schema a message, and the AsyncAPI document."""
+
+import json
+import re
+from importlib.metadata import version
+
+import yaml
+
+from tapewatch.kafka.cluster import DEFAULT_BROKER
+from tapewatch.kafka.topics import QUOTES, definitions
+from tests.support.schemas.inputs import INPUTS
+from tests.support.schemas.outputs import OUTPUTS
+from tests.support.schemas.parts import DEFINITIONS
+
+MESSAGES = {schema["properties"]["type"]["const"]: schema for schema in (*INPUTS, *OUTPUTS)}
+_MADE_BY = "Written by `make docs` from tests/support/schemas and topics/topics.toml."
+_TIMED_OUT = {
+    "type": "string",
+    "const": "true",
+    "description": "Judged before the quotes had passed its time.",
+}
+
+
+def _used_by(schema):
+    names = set(re.findall(r'"#/definitions/(\w+)"', json.dumps(schema)))
+    return names.union(*(_used_by(DEFINITIONS[name]) for name in names))
+
+
+def json_schema(name):
+    # Draft 7, since every validator reads it and AsyncAPI's own schema format extends it.
+    heading = {"$schema": "http://json-schema.org/draft-07/schema#", "$comment": _MADE_BY, "title": name}
+    used = {part: DEFINITIONS[part] for part in sorted(_used_by(MESSAGES[name]))}
+    document = heading | MESSAGES[name] | ({"definitions": used} if used else {})
+    return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+
+
+def _message(name):
+    described = {"name": name, "summary": MESSAGES[name]["description"]}
+    if name == "alert":
+        described["headers"] = {"type": "object", "properties": {"timed-out": _TIMED_OUT}}
+    return described | {"payload": {"$ref": f"./schemas/{name}.json"}}
+
+
+def asyncapi():
+    channels, operations = {}, {}
+    for address, topic in definitions().items():
+        if topic.direction == "internal":
+            continue
+        key = re.sub(r"\W", "_", address)
+        names = [*topic.messages, *["frame"] * (address == QUOTES)]
+        binding = {"topicConfiguration": topic.config | {"cleanup.policy": [topic.config["cleanup.policy"]]}}
+        binding |= {} if topic.partitions == "shared" else {"partitions": topic.partitions}
+        channels[key] = {
+            "address": address,
+            "description": topic.description,
+            "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in names},
+            "bindings": {"kafka": binding | {"bindingVersion": "0.5.0"}},
+        }
+        action = "receive" if topic.direction == "in" else "send"
+        operations[f"{action}_{key}"] = {"action": action, "channel": {"$ref": f"#/channels/{key}"}}
+    frame = {
+        "name": "frame",
+        "summary": "Many quotes, trades and heartbeats, packed. docs/messages.md gives the layout.",
+        "contentType": "application/octet-stream",
+        "payload": {"type": "string", "format": "binary"},
+    }
+    document = {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "tapewatch",
+            "version": version("tapewatch"),
+            "description": "Surveillance of US listed options. Operations are the worker's. Produce with the"
+            " murmur2 partitioner, and consume with isolation.level=read_committed. A deployment's --prefix"
+            " goes before every address.",
+            "license": {"name": "Apache-2.0"},
+        },
+        "defaultContentType": "application/json",
+        "servers": {"local": {"host": DEFAULT_BROKER, "protocol": "kafka"}},
+        "channels": channels,
+        "operations": operations,
+        "components": {"messages": {name: _message(name) for name in MESSAGES} | {"frame": frame}},
+    }
+    return f"# {_MADE_BY}\n" + yaml.safe_dump(document, sort_keys=False, width=108, allow_unicode=True)
