@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import signal
 import subprocess
 import sys
 import tempfile
@@ -122,6 +123,20 @@ def _serve(producer: Producer, worker: _DemoWorker, seed: int) -> None:
             worker.check_alive()
 
 
+def _unwind_on_signals() -> None:
+    """Also when the terminal closes, and only once, so that a second Ctrl-C cannot cut the clean-up short."""
+    endings = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def unwind(*_: object) -> None:
+        for number in endings:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in endings:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, unwind)
+
+
 @click.command()
 @option("--broker", metavar="HOST:PORT", help="Use this Kafka.  [default: start the embedded broker]")
 @option("--prefix", help="For the demo's topics.  [default: a new one, on a Kafka of yours]")
@@ -148,6 +163,7 @@ def demo(
     # The worker must judge by the default rules, whatever this shell has set for real ones.
     for name in [name for name in os.environ if name.startswith("TAPEWATCH_")]:
         del os.environ[name]
+    _unwind_on_signals()
     with ExitStack() as stack:
         if broker or kafka_config:
             cluster = Cluster(broker, prefix or f"demo-{secrets.token_hex(3)}.", kafka_config)

@@ -12,41 +12,30 @@ import click
 from tapewatch.cli.main import COULD_NOT_RUN
 from tapewatch.cli.options import cluster_options, option, rules_option, timing_options
 from tapewatch.cli.terminal import log_to_stderr
+from tapewatch.cli.web_options import WebOptions, web_options
 from tapewatch.engine.engine import Timing
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.context import WorkerOptions
-from tapewatch.kafka.embedded import LOOPBACK, free_port
-from tapewatch.kafka.worker import WebAddress, Worker
+from tapewatch.kafka.worker import Worker
 from tapewatch.market.errors import CannotRun
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.web.site import install
 
 log = logging.getLogger(__name__)
 
-DEFAULT_WEB_PORT = 6066
 SECONDS = click.FloatRange(0, 86_400, min_open=True)
 
 
-def _web_address(port: int | None) -> WebAddress:
-    try:
-        port = free_port(LOOPBACK, DEFAULT_WEB_PORT if port is None else port)
-    except OSError as error:
-        if port is not None:
-            raise CannotRun(
-                f"cannot listen on port {port}: {error.strerror}; choose another --web-port"
-            ) from error
-        port = free_port()
-    return WebAddress(LOOPBACK, port, f"http://{LOOPBACK}:{port}")
-
-
-async def _serve(cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, web: WebAddress) -> NoReturn:
-    running = Worker(cluster, rulebook, options, web)
-    install(running)
-    gc.freeze()
+async def _serve(cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, web: WebOptions) -> NoReturn:
     # Commit threads need the interpreter for moments at a time, and each wait adds to an alert's latency.
     sys.setswitchinterval(0.001)
     status = COULD_NOT_RUN
     try:
+        access, address = web.access(), web.address()
+        running = Worker(cluster, rulebook, options, address)
+        install(running, access)
+        log.info("console: %s/%s", address.url, " (it asks for the token)" if access.token else "")
+        gc.freeze()
         await running.run()
         log.info("stopped")
         status = 0
@@ -62,11 +51,7 @@ async def _serve(cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, w
 @click.command()
 @cluster_options
 @rules_option
-@option(
-    "--web-port",
-    type=click.IntRange(0, 65_535),
-    help=f"For the console and metrics.  [default: {DEFAULT_WEB_PORT}, or a free one if that is taken]",
-)
+@web_options
 @timing_options
 @option(
     "--wait-ms",
@@ -112,7 +97,7 @@ def worker(
     *,
     cluster: Cluster,
     rulebook: Rulebook,
-    web_port: int | None,
+    web: WebOptions,
     timing: Timing,
     wait_ms: int,
     json_logs: bool,
@@ -123,6 +108,4 @@ def worker(
     SIGTERM or Ctrl-C commits, saves the book and hands the partitions over.
     """
     log_to_stderr(stamped=True, as_json=json_logs)
-    asyncio.run(
-        _serve(cluster, rulebook, WorkerOptions(timing, wait_ms / 1000, **options), _web_address(web_port))
-    )
+    asyncio.run(_serve(cluster, rulebook, WorkerOptions(timing, wait_ms / 1000, **options), web))

@@ -1,26 +1,88 @@
-"""Puts our routes on a worker's web server."""
+"""Puts the console and every route on a worker's web server."""
 
+import logging
+import threading
+from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 from aiohttp import web
 
 from tapewatch.kafka.worker import Worker
+from tapewatch.market.exchanges import EXCHANGES
+from tapewatch.rules.codes import Code, Result
+from tapewatch.web.access import Access, guard, without_request_text
+from tapewatch.web.alert_reader import AlertReader
+from tapewatch.web.alert_store import AlertStore
+from tapewatch.web.alerts import AlertRoutes
 from tapewatch.web.answers import as_json
+from tapewatch.web.coverage import coverage
+from tapewatch.web.metrics import Metrics
+from tapewatch.web.nbbo import nbbo
+from tapewatch.web.settings import settings
+from tapewatch.web.workers import Workers
+
+_CONSOLE = Path(__file__).with_name("console")
+# Not left to the system's table, which on some machines calls scripts plain text.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
-def install(worker: Worker) -> None:
-    async def health(_request: web.Request) -> web.Response:
-        stall = worker.watchdog.stall()
-        return as_json({"healthy": not stall, "problem": stall}, 503 if stall else 200)
+async def _health(worker: Worker, _request: web.Request) -> web.Response:
+    stall = worker.watchdog.stall()
+    return as_json({"healthy": not stall, "problem": stall}, 503 if stall else 200)
 
-    async def readiness(_request: web.Request) -> web.Response:
-        ready = worker.runner.ownership.settled and not worker.context.stopping.is_set()
-        return as_json({"ready": ready}, 200 if ready else 503)
 
-    async def coverage(_request: web.Request) -> web.Response:
-        counts = worker.context.coverage
-        checks = [check._asdict() | {"blind": check.blind} for check in counts.by_check()]
-        return as_json({"events": dict(counts.events), "checks": checks})
+async def _readiness(worker: Worker, _request: web.Request) -> web.Response:
+    ownership = worker.runner.ownership
+    ready = ownership.settled and not worker.context.stopping.is_set()
+    return as_json({"ready": ready, "partitions": sorted(ownership.lanes.copy())}, 200 if ready else 503)
 
-    routes = [web.get("/healthz", health), web.get("/readyz", readiness), web.get("/api/coverage", coverage)]
-    cast(Any, worker.app.web).web_app.add_routes(routes)
+
+async def _report(workers: Workers, _request: web.Request) -> web.Response:
+    return as_json(await workers.own_report())
+
+
+async def _glossary(_request: web.Request) -> web.Response:
+    return as_json(
+        {
+            "codes": {code.value: {"rule": code.rule, "meaning": code.meaning} for code in Code},
+            "reasons": {result.reason: result.meaning for result in Result if result.reason},
+            "exchanges": {exchange.letter: exchange.name for exchange in EXCHANGES},
+        }
+    )
+
+
+def _file_route(file: Path) -> web.RouteDef:
+    body = file.read_bytes()
+
+    async def send(_request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=_MEDIA_TYPES[file.suffix], charset="utf-8")
+
+    return web.get("/" if file.name == "index.html" else f"/console/{file.name}", send)
+
+
+def install(worker: Worker, access: Access) -> None:
+    """Call before the worker runs. It starts the thread that reads alerts, which ends with the worker."""
+    context, workers, store = worker.context, Workers(worker, access.token), AlertStore()
+    reader = AlertReader(context.cluster, store, context.stopping)
+    alerts = AlertRoutes(store, reader, context.schedule.rulebook.classes)
+    app: web.Application = cast(Any, worker.app.web).web_app
+    app.middlewares.append(guard(access, workers.own_url))
+    app.add_routes(
+        [
+            web.get("/healthz", partial(_health, worker)),
+            web.get("/readyz", partial(_readiness, worker)),
+            web.get("/metrics", Metrics(workers).scrape),
+            web.get("/api/alerts", alerts.page),
+            web.get("/api/alerts.csv", alerts.export),
+            web.get("/api/alerts/{id}", alerts.one),
+            web.get("/api/nbbo/{series:.*}", partial(nbbo, workers)),
+            web.get("/api/coverage", partial(coverage, workers)),
+            web.get("/api/settings", partial(settings, workers)),
+            web.get("/api/worker", partial(_report, workers)),
+            web.get("/api/glossary", _glossary),
+            *(_file_route(file) for file in _CONSOLE.iterdir() if file.suffix in _MEDIA_TYPES),
+        ]
+    )
+    logging.getLogger("aiohttp.server").addFilter(without_request_text)
+    threading.Thread(target=reader.run, name="alerts", daemon=True).start()

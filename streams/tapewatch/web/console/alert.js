@@ -1,0 +1,75 @@
+// One alert: what happened, under which rule, and the evidence.
+import { address, get, live } from "./api.js";
+import { checkSections, legQuotes } from "./checks.js";
+import { banner, el, tag } from "./dom.js";
+import { alertTable } from "./feed.js";
+import { codeTag, count, exchangeName, glossary, moment, seriesLink, spaced } from "./words.js";
+
+function terms(input) {
+  const price = input.order_type === "market" ? "market" : input.price;
+  const words = [input.kind ?? input.mechanism, input.side, count(input.qty ?? input.size), price && `at ${price}`];
+  return words.filter(Boolean).join(" ");
+}
+
+function facts(alert) {
+  const { input } = alert.evidence;
+  const filtered = (name, text = alert[name]) => text && el("a", { href: address("alerts", { [name]: alert[name] }) }, text);
+  const kind = input?.type ?? "input";
+  const pairs = [
+    ["Time", el("span", { title: alert.time }, moment(alert.time, 6))],
+    ["Exchange", filtered("exchange", exchangeName(alert.exchange))],
+    ["Class", filtered("class")],
+    ["Member", filtered("member")],
+    [`Id of the ${kind}`, alert.ref],
+    ["Series", input?.series && seriesLink(input.series)],
+    ["As sent", input && terms(input)],
+    ["Condition", input?.condition?.trim()],
+    ["Exchange's report", input?.reported],
+  ];
+  return el("dl.facts", pairs.map(([name, value]) => (value ? el("div", el("dt", name), el("dd", value)) : null)));
+}
+
+/** An audit alert holds the evidence of each check that it rests on. */
+function auditSections(checks, time) {
+  const quoted = checks.find((check) => check.evidence.legs?.some((leg) => leg.quotes));
+  const heading = ({ code, rule, result }) =>
+    el("div.row", codeTag(code), result === "pass" ? tag("green", "Passes") : tag("red", "Fails"), el("span.soft", rule));
+  return [
+    checks.map((check) => [heading(check), checkSections(check.code, check.evidence, time, check.result === "pass")]),
+    quoted && legQuotes(quoted.evidence, time),
+  ];
+}
+
+function evidenceSections({ code, evidence, time }) {
+  try {
+    if (evidence.checks) return auditSections(evidence.checks, time);
+    return [checkSections(code, evidence, time, false), legQuotes(evidence, time)];
+  } catch (error) {
+    return banner("amber", `This evidence cannot be drawn (${error.message}). The raw JSON has all of it.`);
+  }
+}
+
+function draw([alert, sameInput]) {
+  const others = sameInput.filter((other) => other.id !== alert.id && other.time === alert.time);
+  const meaning = glossary.codes[alert.code]?.meaning ?? spaced(alert.code);
+  return [
+    alert.retraction && banner("amber", el("b", `Retracted at ${moment(alert.retraction.time, 3)}. `), alert.retraction.message),
+    el(
+      "section.card",
+      el("div.row", codeTag(alert.code), el("span.soft.text", meaning), el("a.push", { href: `api/alerts/${alert.id}` }, "Raw JSON")),
+      el("h1.sentence.text", alert.message),
+      el("p.citation.text", alert.rule),
+      facts(alert),
+    ),
+    evidenceSections(alert),
+    others.length > 0 && [el("h2", "Other alerts on the same input"), alertTable(others)],
+  ];
+}
+
+export function alertView(id) {
+  async function load() {
+    const alert = await get(`alerts/${encodeURIComponent(id)}`);
+    return [alert, (await get("alerts", { ref: alert.ref })).alerts];
+  }
+  return live(load, draw, { everyMs: 5000 });
+}

@@ -1,0 +1,69 @@
+// Pictures. Positions are percentages, so that the text keeps its size at any width.
+import { svg } from "./dom.js";
+import { count } from "./words.js";
+
+const TRACK = { y: 50, height: 36 };
+const MIDDLE = TRACK.y + TRACK.height / 2;
+const MARGIN = 12;
+
+function scale(numbers) {
+  const [low, high] = [Math.min(...numbers), Math.max(...numbers)];
+  return (number) => (high === low ? 50 : MARGIN + ((number - low) / (high - low)) * (100 - 2 * MARGIN));
+}
+
+const span = (name, from, to, box) =>
+  svg(name, { x: `${Math.min(from, to)}%`, width: `${Math.abs(to - from)}%`, ...box });
+const stem = (x, y1, y2) => svg("line", { x1: `${x}%`, x2: `${x}%`, y1, y2 });
+
+function label(x, y, text) {
+  const [anchor, dx] = x < 30 ? ["start", -14] : x > 70 ? ["end", 14] : ["middle", 0];
+  return svg("text", { x: `${x}%`, y, dx, "text-anchor": anchor }, text);
+}
+
+const marketText = ({ label, from, to }) => (from === to ? `${label} ${from}` : `${label} ${from} to ${to}`);
+
+function marketMark(market, at) {
+  const [from, to] = [at(market.from), at(market.to)];
+  const middle = (from + to) / 2;
+  return svg(
+    "g.mark-market",
+    span("rect", from - 0.4, to + 0.4, { y: MIDDLE - 6, height: 12, rx: 2 }),
+    stem(middle, MIDDLE, 126),
+    label(middle, 142, marketText(market)),
+  );
+}
+
+/** A value on a line that is green where it is allowed, with the market and the bound if there are any. */
+export function pricePicture({ subject, value, bound, limit, market, origin }, passed) {
+  const at = scale([value, bound, market?.from, market?.to, origin].filter((one) => one !== undefined).map(Number));
+  const [left, right] = limit === "max" ? ["allowed", "breach"] : ["breach", "allowed"];
+  const valueText = `${subject} ${count(value)}`;
+  const boundText = limit && `${limit === "max" ? "Maximum" : "Minimum"} ${count(bound)}`;
+  const summary = [valueText, boundText, market && marketText(market)].filter(Boolean).join("; ");
+  return svg(
+    "svg.picture",
+    { width: "100%", height: 150, role: "img", "aria-label": summary },
+    limit
+      ? [span(`rect.zone-${left}`, 0, at(bound), TRACK), span(`rect.zone-${right}`, at(bound), 100, TRACK)]
+      : span("rect.zone-plain", 0, 100, TRACK),
+    market && marketMark(market, at),
+    limit && svg("g.mark-bound", stem(at(bound), TRACK.y - 4, 96), label(at(bound), 112, boundText)),
+    svg(
+      passed ? "g.mark-pass" : "g.mark-fail",
+      stem(at(value), 32, MIDDLE),
+      svg("circle", { cx: `${at(value)}%`, cy: MIDDLE, r: 8 }),
+      label(at(value), 24, valueText),
+    ),
+  );
+}
+
+/** Horizontal bars, one under another. Each is a list of `[class, amount]`, laid end to end. */
+export function bars(whole, ...rows) {
+  const drawn = rows.map((parts, row) => {
+    let end = 0;
+    return parts.map(([name, amount]) =>
+      span(`rect.${name}`, end, (end += (100 * amount) / (whole || 1)), { y: row * 10, height: 8 }),
+    );
+  });
+  return svg("svg", { width: "100%", height: rows.length * 10 - 2, "aria-hidden": "true" }, drawn);
+}

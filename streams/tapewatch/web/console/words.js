@@ -1,0 +1,58 @@
+// Names, numbers and times as people read them.
+// Times come from the `time` strings, since JSON.parse rounds nanosecond integers.
+import { address, get } from "./api.js";
+import { el, tag } from "./dom.js";
+
+export const glossary = { codes: {}, reasons: {}, exchanges: {} };
+
+export async function loadGlossary() {
+  if (!Object.keys(glossary.codes).length) Object.assign(glossary, await get("glossary"));
+}
+
+export const exchangeName = (letter) => glossary.exchanges[letter] ?? letter;
+export const count = (number) => number.toLocaleString("en-US");
+export const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
+export const sideName = (side) => (side === "ask" ? "offer" : "bid");
+export const spaced = (name) => name.replaceAll("_", " ");
+
+const CODE_COLOURS = [[/_reject$/, "red"], [/trade_through$/, "amber"], [/^floor_/, "violet"], [/^(ise|nyse)_/, "blue"]];
+export const codeTag = (code) => tag(CODE_COLOURS.find(([pattern]) => pattern.test(code))?.[1] ?? "grey", code);
+
+/** A price times a whole number, worked in ten-thousandths so that nothing is rounded. */
+export function times(price, factor) {
+  return ((Math.round(price * 10_000) * factor) / 10_000).toFixed(4).replace(/0{1,2}$/, "");
+}
+
+const EASTERN = new Intl.DateTimeFormat("sv-SE", {
+  timeZone: "America/New_York",
+  dateStyle: "short",
+  timeStyle: "medium",
+});
+
+/** New York's `[date, time of day]`. */
+export function eastern(time, decimals = 0) {
+  const moment = new Date(`${time.slice(0, 19)}Z`);
+  if (Number.isNaN(moment.getTime())) return ["", time];
+  const [date, clock] = EASTERN.format(moment).split(" ");
+  return [date, decimals ? clock + time.slice(19, 20 + decimals) : clock];
+}
+
+export const moment = (time, decimals) => `${eastern(time, decimals).join(" ")} ET`;
+
+export function age(time, atTime) {
+  const milliseconds = (text) => Date.parse(`${text.slice(0, 23)}Z`);
+  const seconds = Math.max(0, milliseconds(atTime) - milliseconds(time)) / 1000;
+  return seconds < 120 ? `${seconds.toFixed(3)} s` : `${count(Math.round(seconds / 60))} min`;
+}
+
+/** `XYZ   270115C00020000` as `XYZ 2027-01-15 20 call`. */
+export function seriesName(symbol) {
+  const [, root, year, month, day, right, strike] = /^(\S+?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})$/.exec(symbol) ?? [];
+  return root ? `${root} 20${year}-${month}-${day} ${strike / 1000} ${right === "C" ? "call" : "put"}` : symbol;
+}
+
+export const seriesLink = (series) =>
+  el("a.whole", { href: address("nbbo", { series }), title: series }, seriesName(series));
+
+export const settingValue = (name, value) =>
+  typeof value === "number" ? count(value) : name.endsWith("_percent") ? `${value}%` : value;

@@ -1,0 +1,111 @@
+"""A worker's Prometheus metrics. They are read from its own counts when scraped, at no cost per event."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_LATEST, Histogram, Metric, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from tapewatch.engine.outputs import ALERT_TOPICS, DEAD_LETTERS, NBBO, NOTICES, VERDICTS
+from tapewatch.kafka.context import Context
+from tapewatch.kafka.lane import LaneStatus
+from tapewatch.kafka.topics import ORDERS, QUOTES
+from tapewatch.market.times import SECOND_NS
+from tapewatch.rules.codes import Code, Result
+from tapewatch.web.answers import Refusal
+from tapewatch.web.workers import Workers
+
+_LATENCY_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+# These are listed so that they start at zero: `increase` misses the first count of a series that was absent.
+_EVENTS = ("quote", "stock_quote", "trade", "heartbeat", "order", "duplicate", "timed_out")
+_INCIDENTS = ("late_setting", "transaction_failed", "snapshot_failed", "future_quote_dropped")
+_OUTPUTS = (*ALERT_TOPICS, VERDICTS, NOTICES, NBBO, DEAD_LETTERS)
+_RESULTS = [(code.value, result) for code in Code for result in Result if result not in (0, Result.NO_RULE)]
+
+
+def _counter(name: str, meaning: str, labels: list[str], counts: Mapping[tuple[str, ...], int]) -> Metric:
+    family = CounterMetricFamily(f"tapewatch_{name}", meaning, labels=labels)
+    for values, count in counts.items():
+        family.add_metric(values, count)
+    return family
+
+
+def _from_zero(names: tuple[str, ...], counts: Counter[str]) -> dict[tuple[str, ...], int]:
+    return {(name,): count for name, count in (dict.fromkeys(names, 0) | dict(counts)).items()}
+
+
+def _counters(context: Context) -> Iterator[Metric]:
+    results = dict.fromkeys([*_RESULTS, ("no_rule", Result.NO_RULE)], 0) | dict(context.coverage.results)
+    alerts, checks, unevaluated = (Counter[tuple[str, ...]]() for _ in range(3))
+    for (code, result), times in results.items():
+        checks[str(code), result.outcome] += times
+        if result == Result.FAIL:
+            alerts[str(code),] += times
+        elif result.outcome == "not_evaluated":
+            unevaluated[str(code), str(result.reason)] += times
+    events, written = _from_zero(_EVENTS, context.coverage.events), _from_zero(_OUTPUTS, context.written)
+    yield _counter("events", "Input events read", ["type"], events)
+    yield _counter("alerts", "Alerts raised", ["code"], alerts)
+    yield _counter("checks", "Checks that applied to an event", ["code", "result"], checks)
+    yield _counter("not_evaluated", "Checks that could not run", ["code", "reason"], unevaluated)
+    yield _counter("messages_written", "Messages committed", ["topic"], written)
+    yield _counter("dead_letters", "Invalid records", [], {(): written[DEAD_LETTERS,]})
+    yield _counter("incidents", "Faults survived", ["kind"], _from_zero(_INCIDENTS, context.incidents))
+
+
+def _gauges(lanes: list[LaneStatus]) -> Iterator[Metric]:
+    def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+        return GaugeMetricFamily(f"tapewatch_{name}", meaning, labels=["partition", *labels])
+
+    lag = gauge("lag_offsets", "Offsets from the last commit to the end of an input", "topic")
+    delay = gauge("event_time_delay_seconds", "The wall clock less the quotes' time")
+    age = gauge("snapshot_age_seconds", "How long there has been work that no snapshot holds")
+    series = gauge("series", "Series in the book")
+    waiting = gauge("waiting_events", "Orders and trades waiting for the quotes to pass their time")
+    for lane in lanes:
+        partition = [str(lane.partition)]
+        lag.add_metric([*partition, QUOTES], lane.lag.quotes)
+        lag.add_metric([*partition, ORDERS], lane.lag.orders)
+        if lane.clock_ns:
+            delay.add_metric(partition, (time.time_ns() - lane.clock_ns) / SECOND_NS)
+        age.add_metric(partition, lane.snapshot_age_s)
+        series.add_metric(partition, lane.series)
+        waiting.add_metric(partition, lane.waiting)
+    yield from (lag, delay, age, series, waiting)
+
+
+class Metrics(Collector):
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        self._lanes: list[LaneStatus] = []
+        self._process = ProcessCollector(registry=None)
+        self._latency = Histogram(
+            "tapewatch_verdict_latency_seconds",
+            "From reading the oldest order of a commit to committing its verdict",
+            buckets=_LATENCY_BUCKETS_S,
+            registry=None,
+        )
+        workers.own.context.observe_latency = self._latency.observe
+
+    def collect(self) -> Iterator[Metric]:
+        worker = self._workers.own
+        yield from _counters(worker.context)
+        yield from _gauges(self._lanes)
+        owned = len(worker.runner.ownership.lanes)
+        yield GaugeMetricFamily("tapewatch_partitions_owned", "Partitions recovered and at work here", owned)
+        yield from self._latency.collect()
+        yield from self._process.collect()
+
+    async def scrape(self, _request: web.Request) -> web.Response:
+        try:
+            self._lanes = await self._workers.lanes()
+        except Refusal:
+            # The engine is held up. With its last known state, the delay grows and alerting rules see it.
+            owned = self._workers.own.runner.ownership.lanes
+            self._lanes = [lane for lane in self._lanes if lane.partition in owned]
+        body = await asyncio.to_thread(generate_latest, self)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})

@@ -1,0 +1,32 @@
+"""Alerts as CSV that a spreadsheet shows as written, and never runs."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+from tapewatch.market.fields import Json
+
+_COLUMNS = ("time", "code", "class", "exchange", "member", "ref", "message", "rule", "retracted", "id")
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_SIGNS = r"=+\-@\uff1d\uff0b\uff0d\uff20"
+# Where the locale's separator is a semicolon, a cell may also begin after one.
+_FORMULA = re.compile(rf"""(?:^|(?<=;))(?=[\s\ufeff"]*[{_SIGNS}])""")
+# A spreadsheet would round 12345678901234567 or 12e5, drop the zeros of 007, and make a date of 1-2.
+_NUMBER = re.compile(r"\s*[\d.][\d.,:/eE+\-%\s]*")
+
+
+def _cell(value: str | bool | None) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else str(value).lower()
+    text = _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], value)
+    return "'" + text if _NUMBER.fullmatch(text) else _FORMULA.sub("'", text)
+
+
+def alerts_csv(alerts: Iterable[Json]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    writer.writerow(_COLUMNS)
+    writer.writerows([_cell(alert[name]) for name in _COLUMNS] for alert in alerts)
+    # Without the byte-order mark, Excel reads it in the local code page.
+    return text.getvalue().encode("utf-8-sig")
