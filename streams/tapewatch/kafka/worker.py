@@ -150,7 +150,7 @@ class Worker:
     def owner_urls(self) -> dict[int, str]:
         """Each partition's worker, as of the last rebalance."""
         owners = self.app.assignor.table_metadata(self._changelog)
-        return {partition: url for url, topics in owners.items() for partition in topics[self._changelog]}
+        return {number: url for url, owned in owners.items() for number in owned.get(self._changelog, ())}
 
     async def run(self) -> None:
         """Returns after SIGTERM or SIGINT, once drained. Raises CannotRun if it cannot go on."""
