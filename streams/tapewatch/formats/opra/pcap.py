@@ -103,14 +103,15 @@ class _Pcap:
         leads to another such. They are proved for as long as each record ends where the next guess begins.
         """
         top, second = (3, 2) if self._order == "<" else (0, 1)
-        guesses: Ints = np.append(0, np.flatnonzero(data[second + 1 : end] == data[second]) + 1)
+        guesses = np.append(0, np.flatnonzero(data[second + 1 : end] == data[second]) + 1)
         guesses = guesses[data[top:].take(guesses) == data[top]]
         stops = guesses + 16 + gather(data, guesses + 8, f"{self._order}u4")
         likely = (stops <= end) & (data[top:].take(stops, mode="clip") == data[top])
         likely &= data[second:].take(stops, mode="clip") == data[second]
         likely[0] = True
         guesses, stops = guesses[likely], stops[likely]
-        return guesses[: np.append(stops[:-1] == guesses[1:], False).argmin() + 1]
+        proved: Ints = guesses[: np.append(stops[:-1] == guesses[1:], False).argmin() + 1]
+        return proved
 
 
 class _Pcapng:
