@@ -1,5 +1,6 @@
 """The real commands and worker processes, on one prefix of one broker."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -70,7 +71,7 @@ class WorkerProcess:
     def wait_for_log(self, text, times=1):
         def logged():
             ended = self.process.poll() is not None
-            found = self.log.count(text) >= times
+            found = len(re.findall(text, self.log)) >= times
             assert found or not ended, self.log
             return found
 

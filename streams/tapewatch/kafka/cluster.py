@@ -114,6 +114,7 @@ class Cluster:
                 f"cannot reach Kafka at {self.broker} ({self._last_failure or describe(error)}); "
                 "start one with `tapewatch broker` or `make kafka`, or check --broker and --kafka-config"
             ) from error
+        self.admin.poll(0)  # its events would otherwise pile up
         return {
             name.removeprefix(self.prefix): len(topic.partitions)
             for name, topic in topics.items()

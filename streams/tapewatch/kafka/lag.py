@@ -1,12 +1,27 @@
 """How far the workers have got, as their consumer group tells it."""
 
+import time
 from contextlib import closing
 
-from confluent_kafka import KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe
 from tapewatch.kafka.reader import Offsets, Place
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
+
+
+def _committed(consumer: Consumer, places: list[TopicPartition]) -> list[TopicPartition]:
+    deadline = time.monotonic() + CONNECT_TIMEOUT_S
+    while True:
+        try:
+            return consumer.committed(places, CONNECT_TIMEOUT_S)
+        except KafkaException as error:
+            # A new or restarted broker refuses until it has loaded the groups.
+            if time.monotonic() > deadline:
+                raise Unavailable(
+                    f"cannot get the group's offsets: {describe(error)}; check the ACLs"
+                ) from error
+            time.sleep(0.2)
 
 
 def input_lag(cluster: Cluster) -> dict[Place, int]:
@@ -15,11 +30,9 @@ def input_lag(cluster: Cluster) -> dict[Place, int]:
     places = [Place(topic, partition) for topic, count in counts.items() for partition in range(count)]
     with closing(Offsets(cluster)) as offsets, closing(cluster.consumer()) as consumer:
         starts, ends = offsets.starts(places), offsets.ends(places)
-        try:
-            asked = [TopicPartition(cluster.name(place.topic), place.partition) for place in places]
-            committed = consumer.committed(asked, CONNECT_TIMEOUT_S)
-        except KafkaException as error:
-            raise Unavailable(f"cannot get the group's offsets: {describe(error)}; check the ACLs") from error
+        committed = _committed(
+            consumer, [TopicPartition(cluster.name(topic), number) for topic, number in places]
+        )
     return {
         place: max(0, ends[place] - max(starts[place], answer.offset))
         for place, answer in zip(places, committed, strict=True)
