@@ -1,0 +1,1 @@
+"""The checks of `tapewatch doctor`. They only read."""
