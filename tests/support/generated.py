@@ -107,7 +107,7 @@ def _laid_out(value, indent=""):
     if len(indent + line) <= _WIDTH or not isinstance(value, dict | list):
         return line
     if isinstance(value, list):
-        return "[" + ", ".join(_laid_out(item, indent) for item in value) + "]"
+        return f"[\n{inner}" + f",\n{inner}".join(_laid_out(item, inner) for item in value) + f"\n{indent}]"
     lines = [""]
     for field in (f"{json.dumps(name)}: {_laid_out(item, inner)}," for name, item in value.items()):
         if lines[-1] and len(f"{inner}{lines[-1]} {field}") > _WIDTH:
