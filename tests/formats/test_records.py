@@ -8,7 +8,8 @@ import pytest
 
 from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.formats.frames import pack_frames
-from tapewatch.formats.records import MOST_FAULTS_PER_RECORD, decode_events, decode_tape
+from tapewatch.formats.records import MOST_FAULTS_PER_RECORD, decode_events
+from tapewatch.formats.tape_records import decode_tape
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes
 from tapewatch.market.tape import Tape

@@ -5,7 +5,8 @@ from typing import NamedTuple, cast
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.engine.outputs import Output
-from tapewatch.formats.records import decode_events, decode_tape
+from tapewatch.formats.records import decode_events
+from tapewatch.formats.tape_records import decode_tape
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.dead_letters import dead_letters
 from tapewatch.kafka.reader import Batch, PartitionReader, Place

@@ -1,4 +1,4 @@
-"""The Faust app. It owns group membership, the table and its recovery, timers and the web server.
+"""The Faust app. It owns group membership, the table and its recovery, and the web server.
 
 Quotes stay off Faust's per-record path, which is slow and acknowledges records that it loses. A service
 reads them in batches instead, for the partitions whose changelog the group gave to this worker.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.market.arrays import Flags, Ints, Records, opaque, spans
+from tapewatch.market.arrays import Flags, Ints, Records, distinct, opaque, spans
 from tapewatch.market.exchanges import COLUMN_OF, EXCHANGES
 from tapewatch.market.history import CELL, History, Located, Timeline
 from tapewatch.market.nbbo import QUOTE_LIFE_NS, Market
@@ -36,8 +36,8 @@ class Window(NamedTuple):
 class Book:
     def __init__(self, index: SeriesIndex | None = None, current: Records | None = None) -> None:
         self.index = SeriesIndex() if index is None else index
-        self.current = np.zeros(COLUMNS, CELL) if current is None else current
-        """Series by exchange, flat. It is resized in place, so no view of it may outlive a call."""
+        self.current = self._room = np.zeros(COLUMNS, CELL) if current is None else current
+        """Series by exchange, flat."""
         self.history = History()
         self.parked = Located.join([])
         self.next_seq = 1
@@ -66,13 +66,18 @@ class Book:
         if len(new):
             self.index.add(roots[new], contracts[new])
             series[new] = self.index.find(roots[new], contracts[new])
-            capacity = len(self.index.keys)
-            if capacity > len(self.changed):
-                # In place, because a copy would need the memory of two books.
-                self.current.resize(capacity * COLUMNS, refcheck=False)
-                self.changed.resize(capacity, refcheck=False)
-                self._wanted = np.zeros(len(self.current), bool)
+            self._make_room(len(self.index.keys))
         return series
+
+    def _make_room(self, series: int) -> None:
+        if series > len(self.changed):
+            self.changed = np.concatenate([self.changed, np.zeros(series - len(self.changed), bool)])
+            self._wanted = np.zeros(series * COLUMNS, bool)
+        if series * COLUMNS > len(self._room):
+            # Zeros take no memory until they are written, so doubling is free.
+            self._room = np.zeros(2 * series * COLUMNS, CELL)
+            opaque(self._room)[: len(self.current)] = opaque(self.current)
+        self.current = self._room[: series * COLUMNS]
 
     def _park_early(self, arrived: Located, now_ns: int) -> Located:
         early = arrived.quotes["ts"] > now_ns + LEAD_NS
@@ -88,7 +93,7 @@ class Book:
         return due
 
     def _scatter(self, new: Located, now_ns: int) -> None:
-        cells = new.cells.astype(np.intp)
+        cells = new.cells.astype(np.intp, copy=False)
         displaced = self.current.take(cells)
         opaque(self.current).put(cells, opaque(new.quotes))
         written = self.current.take(cells)
@@ -113,7 +118,7 @@ class Book:
         self.history.append(timeline.rows, int(latest.quotes["ts"].max()))
 
     def _timeline(self, cells: Ints, since_ns: int) -> Timeline:
-        cells = np.unique(cells)
+        cells = distinct(cells)
         self._wanted[cells] = True
         parts = [Located(cells, self.current.take(cells))]
         for rows in (*self.history.standing_after(since_ns), self.parked):

@@ -50,6 +50,7 @@ class History:
 
     def append(self, rows: Located, replaced_ns: int) -> None:
         self._rows += len(rows.cells)
+        rows = Located(rows.cells.astype(np.int32, copy=False), rows.quotes)
         if self.chunks and len(self.chunks[-1].rows.cells) + len(rows.cells) <= _SMALL_CHUNK_ROWS:
             last = self.chunks.pop()
             rows, replaced_ns = Located.join([last.rows, rows]), max(replaced_ns, last.replaced_ns)

@@ -108,9 +108,9 @@ def _leg_to_json(leg: Leg, priced: bool) -> Json:
 
 
 _ratio = fields.whole_number(1, MAX_RATIO)
-_is_market = fields.one_of({"limit": False, "market": True})
-_mechanism = fields.one_of({name: number for number, name in enumerate(MECHANISMS) if name})
-_reported = fields.one_of({name: number for number, name in enumerate(REPORTS) if name})
+parse_is_market = fields.one_of({"limit": False, "market": True})
+parse_mechanism = fields.one_of({name: number for number, name in enumerate(MECHANISMS) if name})
+parse_reported = fields.one_of({name: number for number, name in enumerate(REPORTS) if name})
 
 
 def _parse_leg(leg: Json, priced: bool) -> Leg:
@@ -144,7 +144,7 @@ def parse_order(event: Json, classes: Classes) -> Order:
     ref = required(event, "id", fields.identifier)
     legs = fields.entries(event, "legs", lambda leg: _parse_leg(leg, executed), MAX_LEGS)
     option_class = _class_of(legs, classes)
-    is_market = optional(event, "order_type", _is_market, False)
+    is_market = optional(event, "order_type", parse_is_market, False)
     terms = Terms(
         ts=ts_ns,
         price=0 if executed or is_market else required(event, "price", parse_net_price),
@@ -152,8 +152,8 @@ def parse_order(event: Json, classes: Classes) -> Order:
         exchange=required(event, "exchange", parse_exchange),
         side=optional(event, "side", fields.side, BUY),
         leg_count=len(legs),
-        mechanism=optional(event, "mechanism", _mechanism, 0),
-        reported=0 if executed else optional(event, "reported", _reported, 0),
+        mechanism=optional(event, "mechanism", parse_mechanism, 0),
+        reported=0 if executed else optional(event, "reported", parse_reported, 0),
         is_execution=executed,
         is_market=is_market,
         is_quote=not executed and optional(event, "is_quote", fields.flag, False),

@@ -26,7 +26,7 @@ class SeriesIndex:
 
     def find(self, roots: Ints, contracts: Ints) -> Ints:
         slots = self._home_slots(roots, contracts)
-        numbers = self._table.take(slots)
+        numbers = self._table.take(slots).astype(np.intp)
         found = self.keys.take(numbers)
         astray = np.flatnonzero((found["root"] != roots) | (found["contract"] != contracts))
         probe = 0

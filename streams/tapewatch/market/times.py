@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -73,7 +74,13 @@ def format_times(ts_ns: Ints) -> list[str]:
 
 
 def format_time(ts_ns: int) -> str:
-    return f"{np.datetime64(int(ts_ns), 'ns')}Z"
+    seconds, fraction_ns = divmod(int(ts_ns), SECOND_NS)
+    return f"{_format_second(seconds)}.{fraction_ns:09d}Z"
+
+
+@lru_cache(maxsize=4096)
+def _format_second(seconds: int) -> str:
+    return str(np.datetime64(seconds, "s"))
 
 
 def eastern_day(ts_ns: int) -> int:
