@@ -86,7 +86,10 @@ file_arguments = bundle(
     files=click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE..."),
     timezone=option("--timezone", metavar="ZONE", callback=parsed_by(_zone), help="For times with no zone."),
     exchange=option(
-        "--exchange", metavar="LETTER", callback=parsed_by(parse_exchange), help="For orders that name none."
+        "--exchange",
+        metavar="LETTER|MIC",
+        callback=parsed_by(parse_exchange),
+        help="For orders that name none.",
     ),
     encoding=option(
         "--encoding", metavar="NAME", callback=parsed_by(_encoding), help="For text that is not Unicode."

@@ -31,4 +31,6 @@ def print_coverage(events: Mapping[str, int], checks: Sequence[CheckCoverage]) -
         say(_ROW.format(check.code, *(f"{count:,}" for count in counts), why).rstrip())
     for check in checks:
         if check.blind:
-            say(f"BLIND: {check.code} lacked market data more often than it ran. Check the feed.", "bold red")
+            say(
+                f"BLIND: {check.code} mostly lacked the quotes or trade conditions that it needs.", "bold red"
+            )
