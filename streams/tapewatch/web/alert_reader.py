@@ -21,7 +21,8 @@ from tapewatch.web.alert_store import AlertStore
 log = logging.getLogger(__name__)
 
 _BATCH = 200
-_REST_PER_WORK = 19
+# A fifth of a core while an analyst waits for the first page, and a twentieth afterwards.
+_REST_PER_WORK_LOADING, _REST_PER_WORK = 4, 19
 _IDLE_S = 0.1
 _LOOK_INTERVAL_S = 5
 # At a low rate, each alert is followed by its transaction's marker.
@@ -77,7 +78,8 @@ class AlertReader:
                     messages = consumer.consume(_BATCH, 0)
                     for message in messages:
                         self._take(message)
-                    rest_s = (time.thread_time() - started_s) * _REST_PER_WORK
+                    rest_s = time.thread_time() - started_s
+                    rest_s *= _REST_PER_WORK_LOADING if self.loading else _REST_PER_WORK
                     self._stopping.wait(rest_s if len(messages) == _BATCH else max(rest_s, _IDLE_S))
 
     def _look(self, offsets: Offsets, consumer: Consumer) -> None:

@@ -83,7 +83,9 @@ class AlertStore:
                 retracted.retraction = retraction
             return
         required(message, "evidence", fields.an_object)
-        summary: Json = _heading(message, *_ALERT_TEXTS) | {"member": optional(message, "member", _text, None)}
+        summary: Json = _heading(message, *_ALERT_TEXTS) | {
+            "member": optional(message, "member", _text, None)
+        }
         held = _Held((summary["ts"], summary["id"]), place, summary, value)
         with self._lock:
             if self._by_id.setdefault(summary["id"], held) is not held:

@@ -7,13 +7,19 @@ import { codeTag, count, exchangeName, glossary, moment, seriesLink, spaced } fr
 
 function terms(input) {
   const price = input.order_type === "market" ? "market" : input.price;
-  const words = [input.kind ?? input.mechanism, input.side, count(input.qty ?? input.size), price && `at ${price}`];
+  const words = [
+    input.kind ?? input.mechanism,
+    input.side,
+    count(input.qty ?? input.size),
+    price && `at ${price}`,
+  ];
   return words.filter(Boolean).join(" ");
 }
 
 function facts(alert) {
   const { input } = alert.evidence;
-  const filtered = (name, text = alert[name]) => text && el("a", { href: address("alerts", { [name]: alert[name] }) }, text);
+  const filtered = (name, text = alert[name]) =>
+    text && el("a", { href: address("alerts", { [name]: alert[name] }) }, text);
   const kind = input?.type ?? "input";
   const pairs = [
     ["Time", el("span", { title: alert.time }, moment(alert.time, 6))],
@@ -23,24 +29,36 @@ function facts(alert) {
     [`Id of the ${kind}`, alert.ref],
     ["Series", input?.series && seriesLink(input.series)],
     ["As sent", input && terms(input)],
-    ["Condition", input?.condition?.trim()],
+    ["OPRA trade type", input?.condition?.trim()],
     ["Exchange's report", input?.reported],
+    ["Record", el("a", { href: `api/alerts/${alert.id}` }, "Raw JSON")],
   ];
-  return el("dl.facts", pairs.map(([name, value]) => (value ? el("div", el("dt", name), el("dd", value)) : null)));
+  return el(
+    "dl.facts",
+    pairs.map(([name, value]) => (value ? el("div", el("dt", name), el("dd", value)) : null)),
+  );
 }
 
 /** An audit alert holds the evidence of each check that it rests on. */
 function auditSections(checks, time) {
   const quoted = checks.find((check) => check.evidence.legs?.some((leg) => leg.quotes));
   const heading = ({ code, rule, result }) =>
-    el("div.row", codeTag(code), result === "pass" ? tag("green", "Passes") : tag("red", "Fails"), el("span.soft", rule));
+    el(
+      "div.row",
+      codeTag(code),
+      result === "pass" ? tag("green", "Passes") : tag("red", "Fails"),
+      el("span.soft", rule),
+    );
   return [
-    checks.map((check) => [heading(check), checkSections(check.code, check.evidence, time, check.result === "pass")]),
+    checks.map((check) => [
+      heading(check),
+      checkSections(check.code, check.evidence, time, check.result === "pass"),
+    ]),
     quoted && legQuotes(quoted.evidence, time),
   ];
 }
 
-function evidenceSections({ code, evidence, time }) {
+export function evidenceSections({ code, evidence, time }) {
   try {
     if (evidence.checks) return auditSections(evidence.checks, time);
     return [checkSections(code, evidence, time, false), legQuotes(evidence, time)];
@@ -53,10 +71,15 @@ function draw([alert, sameInput]) {
   const others = sameInput.filter((other) => other.id !== alert.id && other.time === alert.time);
   const meaning = glossary.codes[alert.code]?.meaning ?? spaced(alert.code);
   return [
-    alert.retraction && banner("amber", el("b", `Retracted at ${moment(alert.retraction.time, 3)}. `), alert.retraction.message),
+    alert.retraction &&
+      banner(
+        "amber",
+        el("b", `Retracted at ${moment(alert.retraction.time, 3)}. `),
+        alert.retraction.message,
+      ),
     el(
       "section.card",
-      el("div.row", codeTag(alert.code), el("span.soft.text", meaning), el("a.push", { href: `api/alerts/${alert.id}` }, "Raw JSON")),
+      el("div.row", codeTag(alert.code), el("span.soft.text", meaning)),
       el("h1.sentence.text", alert.message),
       el("p.citation.text", alert.rule),
       facts(alert),

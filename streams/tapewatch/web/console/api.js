@@ -16,12 +16,17 @@ export async function get(path, parameters) {
     throw new Error("the worker does not answer");
   });
   const answer = await response.json().catch(() => ({ error: `the answer was HTTP ${response.status}` }));
-  if (!response.ok || answer.error) throw Object.assign(new Error(answer.error), { status: response.status });
+  if (!response.ok || answer.error) throw new Error(answer.error);
   return answer;
 }
 
 export const failure = (error, ...more) =>
-  banner("red", error.message.replace(/^[a-z]/, (letter) => letter.toUpperCase()), ".", more);
+  banner(
+    "red",
+    error.message.replace(/^[a-z]/, (letter) => letter.toUpperCase()),
+    ".",
+    more,
+  );
 
 /** An element that shows `draw(await load())`, and keeps it fresh for as long as it is on the page. */
 export function live(load, draw, { everyMs = 2000, paused = () => false } = {}) {

@@ -30,7 +30,10 @@ function spreadFloor({ settings, ratio, sold, bound }) {
     market: point("Least it is worth", "0.00"),
     steps: [
       ["The least that the spread can be worth", "0.00"],
-      [`Allowed below that: ${settings.spread_floor} × ratio ${ratio}`, `− ${times(settings.spread_floor, ratio)}`],
+      [
+        `Allowed below that: ${settings.spread_floor} × ratio ${ratio}`,
+        `− ${times(settings.spread_floor, ratio)}`,
+      ],
       ["Lowest price allowed", bound],
     ],
   };
@@ -53,7 +56,9 @@ function verticalMaximum({ settings, ratio, sold, width, allowance, bound }) {
 /** A leg's or a print's price against one side of the market. */
 function throughQuote(evidence, withNoAllowance) {
   const { side, quoted, allowance, bound, settings, legs, traded_through: better } = evidence;
-  const source = better ? `${exchangeName(better[0].exchange)} ${sideName(side)}` : `National ${sideName(side)}`;
+  const source = better
+    ? `${exchangeName(better[0].exchange)} ${sideName(side)}`
+    : `National ${sideName(side)}`;
   const allowed = settings?.leg_amount
     ? `Allowed: the lesser of ${settings.leg_amount} and ${settingValue("leg_percent", settings.leg_percent)} of it`
     : withNoAllowance;
@@ -69,8 +74,9 @@ function throughQuote(evidence, withNoAllowance) {
   };
 }
 
-export const ARITHMETIC = {
-  nyse_price_filter: (evidence) => throughContra(evidence, "Contra-side NBBO", "the least of the legs' amounts"),
+const ARITHMETIC = {
+  nyse_price_filter: (evidence) =>
+    throughContra(evidence, "Contra-side NBBO", "the least of the legs' amounts"),
   ise_limit_price(evidence) {
     const { limit_amount: amount, limit_percent: percent } = evidence.settings;
     return throughContra(evidence, "ISE's own quotes", `the greater of ${amount} and ${percent}% of that`);
@@ -102,3 +108,18 @@ export const ARITHMETIC = {
   ise_no_trade_through: (evidence) => throughQuote(evidence, "The member allowed no trade-through"),
   trade_through: (evidence) => throughQuote(evidence, "No exception applies, so nothing is allowed"),
 };
+
+/** A code that is not listed above is drawn from its price and bound alone. */
+export function arithmeticOf(code, evidence, passed) {
+  const { price: value, bound } = evidence;
+  if (Object.hasOwn(ARITHMETIC, code)) return { value, bound, ...ARITHMETIC[code](evidence) };
+  if (!value || !bound) throw new Error("it has no price and bound");
+  const above = Number(value) > Number(bound);
+  return {
+    value,
+    bound,
+    subject: "Price",
+    limit: above === passed ? "min" : "max",
+    steps: [["The bound", bound]],
+  };
+}

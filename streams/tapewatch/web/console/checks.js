@@ -1,13 +1,23 @@
 // The evidence of one check: the picture, the arithmetic, the legs and the quotes.
-import { ARITHMETIC } from "./arithmetic.js";
+import { arithmeticOf } from "./arithmetic.js";
 import { card, el, note, table } from "./dom.js";
 import { floorSections } from "./floor.js";
 import { pricePicture } from "./picture.js";
 import { quoteTable } from "./quotes.js";
-import { count, eastern, exchangeName, seriesLink, seriesName, settingValue, sideName, times } from "./words.js";
+import {
+  count,
+  eastern,
+  exchangeName,
+  seriesLink,
+  seriesName,
+  settingValue,
+  sideName,
+  times,
+} from "./words.js";
 
 function stepsCard({ subject, steps, value, bound, limit }, settings, passed) {
-  const distance = typeof value === "number" ? count(Math.abs(value - bound)) : times(Math.abs(value - bound), 1);
+  const distance =
+    typeof value === "number" ? count(Math.abs(value - bound)) : times(Math.abs(value - bound), 1);
   const verdict = passed ? "Inside the bound by" : `${limit === "max" ? "Above" : "Below"} the bound by`;
   const rows = [
     ...steps.map((step, n) => [...step, n === steps.length - 1 ? "tr.total" : "tr"]),
@@ -17,7 +27,17 @@ function stepsCard({ subject, steps, value, bound, limit }, settings, passed) {
   const used = Object.entries(settings ?? {}).map(([name, set]) => `${name} ${settingValue(name, set)}`);
   return card(
     "Arithmetic",
-    el("div.steps", table([["Step", (row) => row[0]], ["Value", (row) => row[1], "number"]], rows, (row) => el(row[2]))),
+    el(
+      "div.steps",
+      table(
+        [
+          ["Step", (row) => row[0]],
+          ["Value", (row) => row[1], "number"],
+        ],
+        rows,
+        (row) => el(row[2]),
+      ),
+    ),
     used.length > 0 && note(`Settings at the time: ${used.join(", ")}.`),
   );
 }
@@ -37,7 +57,7 @@ function legsCard({ legs, contra, input }) {
     has("mpv") && ["Tick", (leg) => leg.mpv, "number.optional"],
     has("mpv") && ["Amount", (leg) => leg.amount ?? "not counted", "number"],
     has("price") && ["Executed at", (leg) => leg.price, "number"],
-    has("breach") && ["Bound", (leg) => leg.breach?.bound ?? "met", "number"],
+    has("breach") && ["Bound", (leg) => leg.breach?.bound ?? "no breach", "number"],
     has("size") && ["Size", (leg) => count(leg.size), "number"],
     has("size") && ["Limit", (leg) => count(leg.limit), "number"],
   ];
@@ -45,19 +65,22 @@ function legsCard({ legs, contra, input }) {
     "Leg by leg",
     table(columns, legs, (leg) => el(leg.breach || leg.size > leg.limit ? "tr.marked" : "tr")),
     contra && note(`The legs add up to ${contra}. A positive price is a debit, a negative one a credit.`),
-    input.side === "sell" && note("It was sent as a sell. The legs are shown flipped, as the equivalent buy."),
+    input.side === "sell" &&
+      note("It was sent as a sell. The legs are shown flipped, as the equivalent buy."),
   );
 }
 
 function betterPricesCard(better) {
   const history = ({ quotes, quote_count: all }) => [
-    quotes.map((quote) => `${count(quote.size)} at ${quote.price} from ${eastern(quote.time, 3)[1]}`).join(", "),
-    all > quotes.length && ` (${quotes.length} of ${count(all)} quotes)`,
+    quotes.map((quote) =>
+      el("div.whole", `${count(quote.size)} at ${quote.price} from ${eastern(quote.time, 3)[1]}`),
+    ),
+    all > quotes.length && `${quotes.length} of ${count(all)} quotes`,
   ];
   const columns = [
-    ["Exchange", (one) => exchangeName(one.exchange), "whole"],
+    ["Exchange", (one) => exchangeName(one.exchange)],
     ["At the trade", (one) => [el("span.soft.small", `${sideName(one.side)} `), one.price], "number"],
-    ["Worst in the second", (one) => one.worst_price, "number"],
+    ["Worst", (one) => one.worst_price, "number"],
     ["Quotes (ET)", history, "soft.small.optional"],
   ];
   return card("Better prices that stood for the whole second", table(columns, better));
@@ -67,18 +90,30 @@ const quotesCard = (quoted, time) => card(`Quotes: ${seriesName(quoted.series)}`
 
 export function legQuotes(evidence, time) {
   const quoted = (evidence.legs ?? []).filter((leg) => leg.quotes && leg.series);
-  return quoted.length > 0 && el("div.columns", quoted.map((leg) => quotesCard(leg, time)));
+  return (
+    quoted.length > 0 &&
+    el(
+      "div.columns",
+      quoted.map((leg) => quotesCard(leg, time)),
+    )
+  );
 }
 
-/** Throws if the code or the evidence is not one that it knows. */
+/** Throws if the evidence has a shape that it does not know. */
 export function checkSections(code, evidence, time, passed) {
-  if (evidence.interest) return [floorSections(evidence), quotesCard(evidence, time)];
-  if (!Object.hasOwn(ARITHMETIC, code)) throw new Error(`the console has no arithmetic for ${code}`);
-  const sums = { value: evidence.price, bound: evidence.bound, ...ARITHMETIC[code](evidence) };
-  const picture = card(`${sums.origin === 0 ? "Size" : "Price"} against the bound`, pricePicture(sums, passed));
+  if (evidence.interest) return floorSections(evidence, quotesCard(evidence, time));
+  const sums = arithmeticOf(code, evidence, passed);
+  const picture = card(
+    `${sums.origin === 0 ? "Size" : "Price"} against the bound`,
+    pricePicture(sums, passed),
+  );
   return [
     el("div.columns", picture, stepsCard(sums, evidence.settings, passed)),
     evidence.legs && legsCard(evidence),
-    evidence.traded_through && el("div.columns", betterPricesCard(evidence.traded_through), quotesCard(evidence, time)),
+    el(
+      "div.columns",
+      evidence.traded_through && betterPricesCard(evidence.traded_through),
+      evidence.quotes && quotesCard(evidence, time),
+    ),
   ];
 }

@@ -9,10 +9,10 @@ const sum = (byReason) => total(Object.values(byReason));
 export function eventTiles({ events, checks, workers }) {
   const times = workers.flatMap((worker) => worker.partitions ?? []).map((partition) => partition.time);
   const latest = times.filter(Boolean).sort().at(-1);
-  const [date, clock] = latest ? eastern(latest) : [];
+  const [date, clock] = latest ? eastern(latest) : [""];
   return el(
     "div.tiles",
-    tile(latest ? `Market time, ${date}` : "Market time", latest ? `${clock} ET` : "no quotes"),
+    tile(`Market time ${date}`, clock ? `${clock} ET` : "no quotes"),
     tile("Quotes", count(events.quote ?? 0)),
     tile("Trades", count(events.trade ?? 0)),
     tile("Orders and crosses", count(events.order ?? 0)),
@@ -26,9 +26,14 @@ export function coverageWarnings({ checks, workers, unreported_partitions: unrep
   const silent = workers.filter((worker) => worker.error);
   return [
     blind.length > 0 &&
-      banner("red", el("b", "Blind: "), `${blind.join(", ")} lacked market data more often than not. Check the feed.`),
+      banner(
+        "red",
+        el("b", "Blind: "),
+        `${blind.join(", ")} lacked market data more often than not. Check the feed.`,
+      ),
     silent.map((worker) => banner("amber", `These counts leave out a worker: ${worker.error}.`)),
-    unreported.length > 0 && banner("amber", `Partitions that no worker reports at work: ${unreported.join(", ")}.`),
+    unreported.length > 0 &&
+      banner("amber", `Partitions that no worker reports at work: ${unreported.join(", ")}.`),
   ];
 }
 
@@ -40,13 +45,14 @@ function checksCard(checks) {
     ["mark-quiet", sum(check.excused)],
   ];
   const picture = (check) => bars(total(shares(check).map(([, amount]) => amount)), shares(check));
-  const failed = ({ code, failed }) => (failed ? el("a.bad", { href: address("alerts", { code }) }, count(failed)) : 0);
+  const failed = ({ code, failed }) =>
+    failed ? el("a.bad", { href: address("alerts", { code }) }, count(failed)) : 0;
   const columns = [
     ["Check", (check) => [codeTag(check.code), check.blind && [" ", tag("red", "Blind")]]],
     [el("span.mark-pass", "Passed"), (check) => count(check.passed), "number"],
     [el("span.mark-fail", "Failed"), failed, "number"],
     [el("span.mark-unknown", "Not evaluated"), (check) => count(sum(check.not_evaluated)), "number"],
-    ["Excused", (check) => count(sum(check.excused)), "number"],
+    ["Excused", (check) => count(sum(check.excused)), "number.optional"],
     ["Share", picture, "bars.optional"],
   ];
   return card("Checks", table(columns, checks));
@@ -57,22 +63,26 @@ function reasonsCard(title, checks, kind) {
     Object.entries(reasons).map(([reason, times]) => ({ code, reason, times })),
   );
   const columns = [
-    ["Check and reason", (row) => [codeTag(row.code), " ", el("b", row.reason), note(glossary.reasons[row.reason])]],
+    [
+      "Check and reason",
+      (row) => [codeTag(row.code), " ", el("b", row.reason), note(glossary.reasons[row.reason])],
+    ],
     ["Times", (row) => count(row.times), "number"],
   ];
   return rows.length > 0 && card(title, table(columns, rows));
 }
 
 function workersCard(workers) {
-  const over = (name) => (worker) => worker.partitions && count(total(worker.partitions.map((one) => one[name])));
+  const over = (name) => (worker) =>
+    worker.partitions && count(total(worker.partitions.map((one) => one[name])));
   const owned = (worker) => worker.partitions?.map((one) => one.partition).join(", ");
   const columns = [
-    ["Worker", (worker) => worker.url, "whole"],
-    ["Counting since", (worker) => (worker.error ? tag("red", "No answer") : moment(worker.started)), "whole"],
+    ["Worker", (worker) => worker.url, "text"],
+    ["Counting since", (worker) => (worker.error ? tag("red", "No answer") : moment(worker.started))],
     ["Partitions", owned],
-    ["Series", over("series"), "number"],
+    ["Series", over("series"), "number.optional"],
     ["Lag in offsets", over("lag"), "number"],
-    ["Events waiting", over("waiting"), "number"],
+    ["Events waiting", over("waiting"), "number.optional"],
   ];
   return card("Workers", table(columns, workers));
 }
@@ -83,11 +93,18 @@ function draw(coverage) {
     eventTiles(coverage),
     coverageWarnings(coverage),
     events.timed_out > 0 &&
-      banner("amber", `Events judged by time-out, before the quotes had passed their time: ${count(events.timed_out)}.`),
+      banner(
+        "amber",
+        `Events judged by time-out, before the quotes had passed their time: ${count(events.timed_out)}.`,
+      ),
     checks.length
       ? [
           checksCard(checks),
-          el("div.columns", reasonsCard("Why not evaluated", checks, "not_evaluated"), reasonsCard("Why excused", checks, "excused")),
+          el(
+            "div.columns",
+            reasonsCard("Why not evaluated", checks, "not_evaluated"),
+            reasonsCard("Why excused", checks, "excused"),
+          ),
         ]
       : empty("Nothing has been checked since the workers started."),
     workersCard(workers),

@@ -8,7 +8,9 @@ const present = (value) => value !== null && value !== undefined && value !== fa
 /** Replaces the children. Arrays are flattened; null, undefined and false are left out. */
 export function fill(node, ...children) {
   const shown = children.flat(Infinity).filter(present);
-  node.replaceChildren(...shown.map((one) => (one instanceof Node ? one : `${one}`.replace(UNSEEN, escaped))));
+  node.replaceChildren(
+    ...shown.map((one) => (one instanceof Node ? one : `${one}`.replace(UNSEEN, escaped))),
+  );
   return node;
 }
 

@@ -19,11 +19,16 @@ function choice(name, label, options, chosen) {
 function filterForm(filters, pause) {
   return form(
     (fields) => go("alerts", fields),
-    choice("code", "All codes", Object.keys(glossary.codes).map((code) => [code, code]), filters.code),
+    choice(
+      "code",
+      "All codes",
+      Object.keys(glossary.codes).map((code) => [code, code]),
+      filters.code,
+    ),
     choice("exchange", "All exchanges", Object.entries(glossary.exchanges), filters.exchange),
     field("class", "Class", filters.class),
     field("member", "Member", filters.member),
-    field("ref", "Order or trade id", filters.ref),
+    field("ref", "Id", filters.ref),
     el("button", "Filter"),
     Object.keys(filters).length > 0 && el("a", { href: address("alerts") }, "Clear"),
     el("span.push"),
@@ -62,12 +67,16 @@ function drawPage(page, filters, before) {
   return [
     page.problem && banner("red", `New alerts cannot be read: ${page.problem}.`),
     page.loading && !page.problem && banner("blue", "Reading recent alerts from Kafka…"),
-    page.ignored > 0 && banner("amber", `Records on the alert topics that are not alerts: ${count(page.ignored)}.`),
+    page.ignored > 0 &&
+      banner("amber", `Records on the alert topics that are not alerts: ${count(page.ignored)}.`),
     page.alerts.length > 0 ? alertTable(page.alerts) : !page.loading && empty(none),
     el(
       "div.row",
       page.held > 0 &&
-        el("span.soft", `Showing ${page.alerts.length} of ${count(page.matched)}; ${count(page.held)} recent alerts are held.`),
+        el(
+          "span.soft",
+          `Showing ${page.alerts.length} of ${count(page.matched)}; ${count(page.held)} recent alerts are held.`,
+        ),
       el("span.push"),
       before && el("a.button", { href: address("alerts", filters) }, "Latest"),
       page.next && el("a.button", { href: address("alerts", { ...filters, before: page.next }) }, "Older"),
@@ -81,7 +90,11 @@ export function feedView({ before, ...filters }) {
   const pause = el("button", { type: "button", click: toggle }, "Pause");
   const load = () => get("alerts", { ...filters, before, limit: 50 });
   return [
-    live(() => get("coverage"), (all) => [eventTiles(all), coverageWarnings(all)], { everyMs: 4000 }),
+    live(
+      () => get("coverage"),
+      (all) => [eventTiles(all), coverageWarnings(all)],
+      { everyMs: 4000 },
+    ),
     filterForm(filters, pause),
     live(load, (page) => drawPage(page, filters, before), { paused: () => paused }),
   ];

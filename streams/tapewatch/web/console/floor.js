@@ -5,7 +5,9 @@ import { bars, pricePicture } from "./picture.js";
 import { count, spaced } from "./words.js";
 
 function standing(entry) {
-  const place = entry.role ? `Crowd, ${spaced(entry.role)}` : `Book, ${entry.customer ? "customer" : "non-customer"}`;
+  const place = entry.role
+    ? `Crowd, ${spaced(entry.role)}`
+    : `Book, ${entry.customer ? "customer" : "non-customer"}`;
   return `${place}: ${entry.side === "buy" ? "bids" : "offers"} ${count(entry.size)} at ${entry.price}`;
 }
 
@@ -15,7 +17,7 @@ function fillsCard({ interest, cross, input, outside, allocation, blocked_by: bl
   const rows = [
     ...interest.map((entry) => ({ ...entry, detail: standing(entry) })),
     { ...cross, id: "The cross itself", detail: `${count(input.qty)} at ${input.price}` },
-  ].map((row) => (barred ? { ...row, required: 0 } : row));
+  ].map((row) => (barred && outside ? { ...row, required: 0 } : row));
   const largest = Math.max(...rows.flatMap((row) => [row.required, row.reported]));
   const gap = (row) => (row.reported === null ? 0 : row.reported - row.required);
   const who = (row) => [
@@ -30,21 +32,39 @@ function fillsCard({ interest, cross, input, outside, allocation, blocked_by: bl
     ["Against", who, "text"],
     ["Required", (row) => count(row.required), "number"],
     ["Reported", (row) => (row.reported === null ? "not given" : count(row.reported)), "number"],
-    ["", picture, "bars.optional"],
-    ["Gap", (row) => gap(row) !== 0 && el("span.bad", `${count(Math.abs(gap(row)))} ${gap(row) < 0 ? "short" : "over"}`), "number"],
+    ["Required above, reported below", picture, "bars.optional"],
+    [
+      "Gap",
+      (row) =>
+        gap(row) !== 0 && el("span.bad", `${count(Math.abs(gap(row)))} ${gap(row) < 0 ? "short" : "over"}`),
+      "number",
+    ],
   ];
   return card(
     "Required against reported fills",
     table(columns, rows),
-    outside && el("p.bad", `Outside the NBBO: ${outside.map((fill) => `${count(fill.size)} at ${fill.price}`).join(", ")}.`),
-    note(barred ? "The rules let nothing execute here." : "Each side's interest is listed in order of priority."),
+    outside &&
+      el(
+        "p.bad",
+        `Outside the NBBO: ${outside.map((fill) => `${count(fill.size)} at ${fill.price}`).join(", ")}.`,
+      ),
+    note(
+      barred ? "The rules let nothing execute here." : "Each side's interest is listed in order of priority.",
+    ),
   );
 }
 
-export function floorSections(evidence) {
+export function floorSections(evidence, quotes) {
   const { price, bound, nbbo, input } = evidence;
   const limit = bound && (Number(price) > Number(bound) ? "max" : "min");
-  const picture = pricePicture({ subject: "Price", value: price, bound, limit, market: nbboBand(nbbo) }, !bound);
-  const ownQuote = input.book && note("NYSE Arca's own quote is left out of this NBBO: its book is in the allocation.");
-  return el("div.columns", fillsCard(evidence), card("Price against the market", picture, ownQuote));
+  const picture = pricePicture(
+    { subject: "Price", value: price, bound, limit, market: nbboBand(nbbo) },
+    false,
+  );
+  const ownQuote =
+    input.book && note("NYSE Arca's own quote is left out of this NBBO: its book is in the allocation.");
+  return [
+    fillsCard(evidence),
+    el("div.columns", el("div.stack", card("Price against the market", picture, ownQuote)), quotes),
+  ];
 }

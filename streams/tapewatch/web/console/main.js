@@ -23,7 +23,9 @@ async function show() {
   let content;
   try {
     await loadGlossary();
-    content = alertId ? alertView(alertId) : (VIEWS.get(name)?.(parameters) ?? empty("There is no such page."));
+    content = alertId
+      ? alertView(alertId)
+      : (VIEWS.get(name)?.(parameters) ?? empty("There is no such page."));
   } catch (error) {
     content = failure(error, " Reload the page to try again.");
   }

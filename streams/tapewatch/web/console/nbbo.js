@@ -29,6 +29,8 @@ export function nbboView({ series }) {
     form((fields) => go("nbbo", fields), field("series", "Series", series, "long"), el("button", "Look up")),
     series
       ? live(() => get(`nbbo/${encodeURIComponent(series)}`), draw)
-      : empty("Enter an OSI symbol such as SPY260717C00600000: padded or not, in any case, with or without O: before it."),
+      : empty(
+          "Enter an OSI symbol such as SPY260717C00600000: padded or not, in any case, with or without O: before it.",
+        ),
   ];
 }

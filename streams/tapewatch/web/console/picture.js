@@ -35,7 +35,9 @@ function marketMark(market, at) {
 
 /** A value on a line that is green where it is allowed, with the market and the bound if there are any. */
 export function pricePicture({ subject, value, bound, limit, market, origin }, passed) {
-  const at = scale([value, bound, market?.from, market?.to, origin].filter((one) => one !== undefined).map(Number));
+  const at = scale(
+    [value, bound, market?.from, market?.to, origin].filter((one) => one !== undefined).map(Number),
+  );
   const [left, right] = limit === "max" ? ["allowed", "breach"] : ["breach", "allowed"];
   const valueText = `${subject} ${count(value)}`;
   const boundText = limit && `${limit === "max" ? "Maximum" : "Minimum"} ${count(bound)}`;
@@ -49,7 +51,7 @@ export function pricePicture({ subject, value, bound, limit, market, origin }, p
     market && marketMark(market, at),
     limit && svg("g.mark-bound", stem(at(bound), TRACK.y - 4, 96), label(at(bound), 112, boundText)),
     svg(
-      passed ? "g.mark-pass" : "g.mark-fail",
+      !limit ? "g" : passed ? "g.mark-pass" : "g.mark-fail",
       stem(at(value), 32, MIDDLE),
       svg("circle", { cx: `${at(value)}%`, cy: MIDDLE, r: 8 }),
       label(at(value), 24, valueText),

@@ -26,6 +26,9 @@ export function quoteTable({ nbbo, quotes }, time) {
   const struck = quotes.some((quote) => uncounted(quote, "bid") || uncounted(quote, "ask"));
   return [
     table(columns, quotes),
-    note("The national best is highlighted.", struck && " A price that is struck out does not count towards it."),
+    note(
+      "The national best is highlighted.",
+      struck && " A price that is struck out does not count towards it.",
+    ),
   ];
 }

@@ -15,8 +15,14 @@ export const total = (numbers) => numbers.reduce((sum, number) => sum + number, 
 export const sideName = (side) => (side === "ask" ? "offer" : "bid");
 export const spaced = (name) => name.replaceAll("_", " ");
 
-const CODE_COLOURS = [[/_reject$/, "red"], [/trade_through$/, "amber"], [/^floor_/, "violet"], [/^(ise|nyse)_/, "blue"]];
-export const codeTag = (code) => tag(CODE_COLOURS.find(([pattern]) => pattern.test(code))?.[1] ?? "grey", code);
+const CODE_COLOURS = [
+  [/_reject$/, "red"],
+  [/trade_through$/, "amber"],
+  [/^floor_/, "violet"],
+  [/^(ise|nyse)_/, "blue"],
+];
+export const codeTag = (code) =>
+  tag(CODE_COLOURS.find(([pattern]) => pattern.test(code))?.[1] ?? "grey", code);
 
 /** A price times a whole number, worked in ten-thousandths so that nothing is rounded. */
 export function times(price, factor) {
@@ -47,8 +53,11 @@ export function age(time, atTime) {
 
 /** `XYZ   270115C00020000` as `XYZ 2027-01-15 20 call`. */
 export function seriesName(symbol) {
-  const [, root, year, month, day, right, strike] = /^(\S+?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})$/.exec(symbol) ?? [];
-  return root ? `${root} 20${year}-${month}-${day} ${strike / 1000} ${right === "C" ? "call" : "put"}` : symbol;
+  const [, root, year, month, day, right, strike] =
+    /^(\S+?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})$/.exec(symbol) ?? [];
+  return root
+    ? `${root} 20${year}-${month}-${day} ${strike / 1000} ${right === "C" ? "call" : "put"}`
+    : symbol;
 }
 
 export const seriesLink = (series) =>
