@@ -10,7 +10,7 @@ from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.prices import format_percent, format_price, parse_net_price, parse_price
 from tapewatch.market.symbols import Classes, format_series, parse_series, parse_stock, well_formed
-from tapewatch.market.times import eastern_day, format_time, format_times, parse_time
+from tapewatch.market.times import eastern_day, format_time, parse_time
 
 TEN_IN_NEW_YORK_NS = 1_780_322_400 * 10**9
 
@@ -98,7 +98,7 @@ def test_one_moment_is_the_same_in_every_unit_and_zone(value):
 def test_no_nanosecond_is_lost_reading_or_writing():
     ts_ns, text = TEN_IN_NEW_YORK_NS + 123_456_789, "2026-06-01T14:00:00.123456789Z"
     assert parse_time(text) == parse_time(ts_ns) == ts_ns
-    assert [format_time(ts_ns)] == format_times(np.array([ts_ns])) == [text]
+    assert format_time(ts_ns) == text
     assert parse_time("2026-06-01T14:00:00,5Z") == TEN_IN_NEW_YORK_NS + 500_000_000
 
 

@@ -10,7 +10,7 @@ from tapewatch.market.nbbo import Market, market_state, shown_by
 from tapewatch.market.prices import ABSENT, format_side
 from tapewatch.market.series_index import UNLISTED
 from tapewatch.market.symbols import STOCK, Series, format_series
-from tapewatch.market.times import format_time, format_times
+from tapewatch.market.times import format_time
 
 
 def _side(market: Market, side: str) -> list[tuple[int, int, int]]:
@@ -40,18 +40,17 @@ class NbboFeed:
         market = book.latest(series)
         columns = (
             market.ts_ns.tolist(),
-            format_times(market.ts_ns),
             _side(market, "bid"),
             _side(market, "ask"),
         )
         messages = []
-        for key, ts_ns, time, bid, ask in zip(book.index.keys.take(series).tolist(), *columns, strict=True):
+        for key, ts_ns, bid, ask in zip(book.index.keys.take(series).tolist(), *columns, strict=True):
             name = format_series(*key)
             message = {
                 "type": "nbbo",
                 "series": name,
                 "ts": ts_ns,
-                "time": time,
+                "time": format_time(ts_ns),
                 "bid": format_side(bid[0]),
                 "bid_size": bid[1],
                 "bid_exchange": None if bid[0] == ABSENT else chr(bid[2]),

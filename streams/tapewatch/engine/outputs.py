@@ -1,6 +1,6 @@
 """The messages that the engine writes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from tapewatch.market.arrays import Flags
 from tapewatch.market.crosses import Cross, Fill
 from tapewatch.market.fields import Json, without_nulls
 from tapewatch.market.orders import Order
-from tapewatch.market.times import format_time, format_times
+from tapewatch.market.times import format_time
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.findings import Explanation, Finding
 
@@ -24,6 +24,7 @@ NOTICES = "notices.trader-updates"
 NBBO = "nbbo"
 DEAD_LETTERS = "dead-letters"
 ALERT_TOPICS = (REJECTS, TRADE_THROUGHS, FLOOR)
+_VERDICT = b'{"type":"verdict","ref":%b,"ts":%d,"time":%b,%b}'
 
 
 class Output(NamedTuple):
@@ -86,7 +87,7 @@ def verdicts(
     findings: Sequence[Finding],
     timed_out: Flags,
     allocations: Mapping[int, list[Fill]],
-) -> Iterator[Output]:
+) -> list[Output]:
     codes = tuple(finding.code for finding in findings)
     table = np.stack([finding.results for finding in findings], axis=1, dtype=np.uint8)
     patterns, places = np.unique(table.view(f"V{len(codes)}").ravel(), return_inverse=True)
@@ -96,13 +97,17 @@ def verdicts(
         judgements[row] += b',"timed_out":true'
     for row, fills in allocations.items():
         judgements[row] += b',"allocation":' + orjson.dumps([fill.to_json() for fill in fills])
-    times = format_times(np.array([event.ts for event in events]))
     # Spliced as bytes, since nearly every order gets a verdict and nothing else.
-    for event, time, judgement in zip(events, times, judgements, strict=True):
-        value = b'{"type":"verdict","ref":%b,"ts":%d,"time":"%b",%b}' % (
-            orjson.dumps(event.id),
-            event.ts,
-            time.encode(),
-            judgement,
+    dumps, make = orjson.dumps, Output._make
+    return [
+        make(
+            (
+                VERDICTS,
+                event.option_class,
+                _VERDICT % (dumps(event.id), event.ts, dumps(format_time(event.ts)), judgement),
+                event.ts,
+                False,
+            )
         )
-        yield Output(VERDICTS, event.option_class, value, event.ts)
+        for event, judgement in zip(events, judgements, strict=True)
+    ]

@@ -5,6 +5,7 @@ and left to the parsers in `market`, which alone decide what is invalid and word
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import repeat
 from typing import Any
 
@@ -20,6 +21,7 @@ from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE, STOCK, well_formed
 UNUSUAL = -(2**63)
 OSI_LENGTH = 21
 _MISSING = object()
+_IS_PUT = np.array([{"C": 0, "P": 1}.get(chr(code), 10) for code in range(256)], np.uint8)
 _PLACES = np.array(
     [EXPIRY_PLACE * 10**n for n in range(5, -1, -1)] + [PUT_PLACE] + [10**n for n in range(7, -1, -1)]
 )
@@ -62,9 +64,11 @@ def values(events: Iterable[Json], name: str, default: object = _MISSING) -> lis
 
 
 def integers(numbers: list[Any], least: int, most: int) -> Ints:
-    if set(map(type, numbers)) != {int} or not least <= min(numbers) <= max(numbers) <= most:
-        numbers = [n if type(n) is int and least <= n <= most else UNUSUAL for n in numbers]
-    return np.fromiter(numbers, np.int64, len(numbers))
+    if set(map(type, numbers)) == {int}:
+        with suppress(OverflowError):  # the slower line below marks the number that is too large
+            column = np.fromiter(numbers, np.int64, len(numbers))
+            return np.where((column >= least) & (column <= most), column, UNUSUAL)
+    return np.array([n if type(n) is int and least <= n <= most else UNUSUAL for n in numbers], np.int64)
 
 
 def times(numbers: list[Any]) -> Ints:
@@ -75,9 +79,9 @@ def series_of_text(chars: Ints) -> tuple[Ints, Ints, Flags]:
     """Roots and contracts from rows of 21 bytes, and which rows were OSI symbols."""
     padded = np.zeros((len(chars), 8), np.uint8)
     padded[:, :6] = chars[:, :6]
-    padded[padded == ord(" ")] = 0
+    padded *= padded != ord(" ")
     digits = chars[:, 6:] - np.uint8(ord("0"))
-    digits[:, 6] = np.where(chars[:, 12] == ord("C"), 0, np.where(chars[:, 12] == ord("P"), 1, 10))
+    digits[:, 6] = _IS_PUT.take(chars[:, 12])
     roots, contracts = padded.view("<u8").ravel(), np.einsum("ij,j->i", digits, _PLACES)
     plain: Flags = well_formed(roots, contracts) & (contracts != STOCK)
     plain[np.flatnonzero(digits > 9) // digits.shape[1]] = False

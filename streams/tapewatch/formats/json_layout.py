@@ -7,8 +7,8 @@ parser, once for each distinct spelling. Whatever does not match is left for the
 """
 
 import re
+import threading
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ import orjson
 
 from tapewatch.formats.json_columns import OSI_LENGTH, UNUSUAL, Memo, series_of_text
 from tapewatch.formats.json_tape import OPTIONAL_FIELDS, REQUIRED_FIELDS, unname_sides
-from tapewatch.market.arrays import Flags, Ints, Records, distinct, select
+from tapewatch.market.arrays import Flags, Ints, Records, select
 from tapewatch.market.conditions import REGULAR
 from tapewatch.market.limits import MAX_TS_NS, MIN_TS_NS
 from tapewatch.market.tape import QUOTE, ROW
@@ -28,6 +28,7 @@ _LONGEST_RECORD = 400
 _TS_DIGITS = 19
 _TS_PLACES = np.array([10**n for n in reversed(range(_TS_DIGITS))], np.uint64)
 _EVERY_BYTE = 0x0101010101010101
+_SLOT_BITS, _MIX = 17, 0x9E3779B97F4A7C15
 
 
 class _Slot(NamedTuple):
@@ -67,18 +68,33 @@ def layout_of(record: bytes) -> Layout | None:
     )
 
 
-@cache
-def _spellings(name: str, is_text: bool) -> Memo:
-    """From a value's bytes, as a little-endian number, to what they mean in this field."""
+class _Spellings(threading.local):
+    """What each short value means in one field: a hashed array, in front of the field's parser."""
 
-    def parse(word: int) -> int:
+    def __init__(self, meanings: Memo, is_text: bool) -> None:
+        self._meanings, self._is_text = meanings, is_text
+        self._parsed = Memo(self._parse)
+        self._known = np.zeros(1 << _SLOT_BITS, [("word", "<u8"), ("meaning", "<i8")])
+
+    def _parse(self, word: int) -> int:
         token = word.to_bytes(8, "little").rstrip(b"\0")[:-1]
         try:
-            return _FIELDS[name].column([orjson.loads(b'"%b"' % token if is_text else token)]).item()
+            return self._meanings.column([orjson.loads(b'"%b"' % token if self._is_text else token)]).item()
         except orjson.JSONDecodeError:
             return UNUSUAL
 
-    return Memo(parse)
+    def meanings(self, words: Ints) -> Ints:
+        slots = (words * _MIX >> (64 - _SLOT_BITS)).view(np.int64)
+        found = self._known.take(slots)
+        if len(new := np.flatnonzero(found["word"] != words)):
+            found["word"][new], found["meaning"][new] = words[new], self._parsed.column(words[new].tolist())
+            self._known[slots[new]] = found[new]
+        return found["meaning"]
+
+
+_SPELLINGS = {
+    (name, is_text): _Spellings(memo, is_text) for name, memo in _FIELDS.items() for is_text in (False, True)
+}
 
 
 class _Cursor:
@@ -135,9 +151,7 @@ def read_matching(layout: Layout, records: Sequence[bytes], lengths: Ints) -> tu
             plain[np.flatnonzero(digits > 9) // _TS_DIGITS] = False
         else:
             words = cursor.take_until(closer) * cursor.matches
-            spellings = distinct(words)
-            meanings = _spellings(name, closer == b'"').column(spellings.tolist())
-            rows[name] = column = meanings.take(np.searchsorted(spellings, words))
+            rows[name] = column = _SPELLINGS[name, closer == b'"'].meanings(words)
             plain = column != UNUSUAL
         cursor.matches &= plain
     cursor.expect(layout.ending)

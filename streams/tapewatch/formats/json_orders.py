@@ -17,7 +17,7 @@ from tapewatch.market.symbols import Classes
 
 _FEWEST_FOR_COLUMNS = 12
 _NO_LEGS: list[Json] = [{}] * MIN_LEGS
-_TYPES = Memo(lambda kind: 0 if kind == "order" else UNUSUAL)
+_TYPES = Memo(lambda kind: False if kind == "order" else UNUSUAL)
 _PRICES, _SIDES = Memo(parse_net_price), Memo(fields.side)
 _OPTIONAL_TERMS = {
     "side": ("side", optional_memo(fields.side, BUY)),

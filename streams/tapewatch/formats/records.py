@@ -1,7 +1,7 @@
 """Kafka record values to events. A value is one JSON event, or several as JSON Lines."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import orjson
@@ -17,6 +17,8 @@ from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes
 
 MOST_FAULTS_PER_RECORD = 100
+# So few that their dicts stay in the processor's cache.
+_RECORDS_PER_STEP = 500
 
 
 class Fault(NamedTuple):
@@ -89,7 +91,18 @@ def decode_events(
     values: Sequence[bytes], types: tuple[str, ...], classes: Classes
 ) -> tuple[list[Event], list[Fault]]:
     """The records of a topic that carries only events of these types."""
-    objects = load_objects(values, range(len(values)))
+    events: list[Event] = []
+    faults: list[Fault] = []
+    for start in range(0, len(values), _RECORDS_PER_STEP):
+        step = values[start : start + _RECORDS_PER_STEP]
+        objects = load_objects(step, range(start, start + len(step)))
+        events += _parse_events(objects, types, classes)
+        faults += objects.faults
+    return events, bounded(faults)
+
+
+def _parse_events(objects: Objects, types: tuple[str, ...], classes: Classes) -> Iterator[Event]:
+    """Adds to the objects' faults."""
     events: list[Event | None] = [None] * len(objects.events)
     if "order" in types:
         events[:] = plain_orders(objects.events, classes)
@@ -102,4 +115,4 @@ def decode_events(
             events[place] = parse_event(event, classes)
         except InvalidEvent as error:
             objects.faults.append(Fault(objects.records[place], str(error), objects.lines[place]))
-    return list(filter(None, events)), bounded(objects.faults)
+    return filter(None, events)

@@ -12,7 +12,7 @@ from tapewatch.formats.merge import Batch
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS, require_co_partitioned
-from tapewatch.market.arrays import Ints, Records
+from tapewatch.market.arrays import Ints, Records, distinct
 from tapewatch.market.symbols import STOCK, Classes
 from tapewatch.market.tape import HEARTBEAT, Tape
 from tapewatch.rules.settings import Change
@@ -37,10 +37,10 @@ class Publisher:
         is_stock, keyed = rows["contract"] == STOCK, rows["kind"] != HEARTBEAT
         for contract, wanted in ((STOCK, keyed & is_stock), (STOCK + 1, keyed & ~is_stock)):
             roots = rows["root"][wanted]
-            distinct = np.unique(roots)
-            classes = [self._classes.of(root, contract) for root in distinct.tolist()]
+            listed = distinct(roots)
+            classes = [self._classes.of(root, contract) for root in listed.tolist()]
             homes = np.array([partition_of(name, self.partition_count) for name in classes], np.int32)
-            partitions[wanted] = homes[np.searchsorted(distinct, roots)]
+            partitions[wanted] = homes[np.searchsorted(listed, roots)]
         return partitions
 
     def _key(self, row: np.void) -> str | None:
@@ -57,7 +57,7 @@ class Publisher:
         """Returns the partitions that it wrote to."""
         partitions = self._partitions(tape.rows)
         everywhere = partitions == _EVERY_PARTITION
-        targets = range(self.partition_count) if everywhere.any() else np.unique(partitions).tolist()
+        targets = range(self.partition_count) if everywhere.any() else distinct(partitions).tolist()
         for partition in targets:
             for key, value in self._records(
                 tape.take(np.flatnonzero(everywhere | (partitions == partition)))

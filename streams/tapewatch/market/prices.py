@@ -13,11 +13,14 @@ ABSENT = -1
 """A side with no price. Never zero, since zero is a real bid."""
 
 _DECIMAL = re.compile(r"[+-]?(\d{1,20}(\.\d{0,40})?|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
+_PLAIN = re.compile(r"(-?\d{1,9})\.(\d{1,4})", re.ASCII)
 _NOISE_UNITS = Decimal("1e-5")
 
 
 @lru_cache(maxsize=1 << 16)
 def _units(text: str) -> int:
+    if plain := _PLAIN.fullmatch(text):
+        return int(plain[1] + plain[2].ljust(4, "0"))
     if not _DECIMAL.fullmatch(text):
         raise InvalidEvent(f"{quoted(text)} is not a decimal number")
     exact = Decimal(text) * DOLLAR

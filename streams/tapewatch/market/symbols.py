@@ -8,12 +8,13 @@ A stock is its ticker with contract 0.
 import re
 from collections.abc import Mapping
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache
+from string import ascii_uppercase, digits
 from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.market.arrays import Flags, Ints, byte_set
+from tapewatch.market.arrays import Flags, Ints
 from tapewatch.market.errors import InvalidEvent, quoted
 
 STOCK = 0
@@ -24,9 +25,10 @@ BUILT_IN_ALIASES = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 _OSI = re.compile(r"(?:O:)?(.{1,12}?) *(\d{6})([CP])(\d{8})", re.ASCII)
 _NAME = re.compile(r"\d*[A-Z][A-Z0-9]*", re.ASCII)
 _PUNCTUATION = str.maketrans("", "", "./-^ ")
-_LETTERS = byte_set("ABCDEFGHIJKLMNOPQRSTUVWXYZ")
-_ROOT_BYTES = _LETTERS | byte_set("0123456789\0")
-_MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31] + [0] * 87)
+_PADDING, _LETTER, _DIGIT, _OTHER = 0, 1, 2, 4
+_KINDS = {"\0": _PADDING} | dict.fromkeys(ascii_uppercase, _LETTER) | dict.fromkeys(digits, _DIGIT)
+_BYTE_KINDS = bytes(_KINDS.get(chr(code), _OTHER) for code in range(256))
+_EVERY_BYTE = 0x0101010101010101
 
 
 class Series(NamedTuple):
@@ -97,21 +99,26 @@ def format_series(root: int, contract: int) -> str:
 
 def well_formed(roots: Ints, contracts: Ints) -> Flags:
     """Which pairs are an option or a stock that the parsers above could have made."""
-    chars = np.ascontiguousarray(roots).view(np.uint8).reshape(-1, 8)
-    good = _all_eight(_ROOT_BYTES.take(chars)) & ~_all_eight(~_LETTERS.take(chars))
-    used = (chars != 0).view("<u8").ravel()
+    text = np.ascontiguousarray(roots).tobytes()
+    kinds = np.frombuffer(text.translate(_BYTE_KINDS), "<u8")
+    used = (kinds | kinds >> 1) & _LETTER * _EVERY_BYTE
+    good = (kinds & _OTHER * _EVERY_BYTE == 0) & (kinds & _LETTER * _EVERY_BYTE != 0)
     good &= (used >> 8) & ~used == 0  # no gap before the padding
-    expiry, rest = np.divmod(contracts, EXPIRY_PLACE)
-    year, month, day = expiry // 10_000, expiry // 100 % 100, expiry % 100
-    last_day = _MONTH_DAYS.take(month) + ((month == 2) & (year % 4 == 0))
-    option = (contracts > 0) & (year < 100) & (day >= 1) & (day <= last_day) & (rest < 2 * PUT_PLACE)
-    valid: Flags = good & ((contracts == STOCK) | (option & (chars[:, 6] == 0)))
+    expiry = contracts // EXPIRY_PLACE
+    option = _real_dates().take(expiry, mode="clip") & (contracts - expiry * EXPIRY_PLACE < 2 * PUT_PLACE)
+    valid: Flags = good & ((contracts == STOCK) | (option & (used >> 48 == 0)))
     return valid
 
 
-def _all_eight(flags: Flags) -> Flags:
-    all_set: Flags = flags.view("<u8").ravel() == 0x0101010101010101
-    return all_set
+@cache
+def _real_dates() -> Flags:
+    """By YYMMDD. Both ends are false, so that clipping refuses what lies beyond."""
+    days = np.arange("2000-01-01", "2100-01-01", dtype="datetime64[D]")
+    months = days.astype("datetime64[M]")
+    years, month = np.divmod(months.astype(int) - (2000 - 1970) * 12, 12)
+    real = np.zeros(1_000_000, bool)
+    real[years * 10_000 + (month + 1) * 100 + (days - months).astype(int) + 1] = True
+    return real
 
 
 class Classes:

@@ -5,9 +5,6 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from tapewatch.market.arrays import Ints
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.limits import MAX_TS_NS, MIN_TS_NS
 
@@ -68,19 +65,14 @@ def _from_iso(text: str) -> int:
     return epoch_ns(moment) + int(fraction[1:].ljust(9, "0"))
 
 
-def format_times(ts_ns: Ints) -> list[str]:
-    texts: list[str] = np.datetime_as_string(ts_ns.astype("datetime64[ns]"), timezone="UTC").tolist()
-    return texts
-
-
 def format_time(ts_ns: int) -> str:
-    seconds, fraction_ns = divmod(int(ts_ns), SECOND_NS)
-    return f"{_format_second(seconds)}.{fraction_ns:09d}Z"
+    digits = str(ts_ns).zfill(10)
+    return f"{_format_second(digits[:-9])}.{digits[-9:]}Z"
 
 
 @lru_cache(maxsize=4096)
-def _format_second(seconds: int) -> str:
-    return str(np.datetime64(seconds, "s"))
+def _format_second(seconds: str) -> str:
+    return f"{datetime.fromtimestamp(int(seconds), UTC):%Y-%m-%dT%H:%M:%S}"
 
 
 def eastern_day(ts_ns: int) -> int:

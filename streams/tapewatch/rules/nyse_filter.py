@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tapewatch.market.arrays import Ints
+from tapewatch.market.arrays import Ints, distinct
 from tapewatch.market.exchanges import AMERICAN, ARCA
 from tapewatch.market.prices import ABSENT, CENT, DOLLAR, format_price
 from tapewatch.rules.batch import OrderBatch
@@ -21,7 +21,8 @@ _TICKS = {STANDARD: (1, 2), PENNY: (0, 1), ALL_PENNY: (0, 0)}
 
 
 def _mpv_places(batch: OrderBatch, leg_prices: Ints) -> Ints:
-    roots, owners = np.unique(batch.legs["root"], return_inverse=True)
+    roots = distinct(batch.legs["root"])
+    owners = np.searchsorted(roots, batch.legs["root"])
     ticks = np.array([_TICKS[batch.schedule.rulebook.tick_programme(root)] for root in roots.tolist()])
     return ticks[owners, (leg_prices >= 3 * DOLLAR).astype(np.intp)]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.market.arrays import Ints
+from tapewatch.market.arrays import Ints, distinct
 from tapewatch.market.times import END_OF_TIME_NS
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.settings import SETTINGS, Change
@@ -58,7 +58,7 @@ class Schedule:
         if not by_class:
             return values
         scopes = [(by_class.get(None, []), np.arange(len(values)))]
-        for root in np.unique(subjects.roots).tolist():
+        for root in distinct(subjects.roots).tolist():
             if changes := by_class.get(self.rulebook.classes.of_root(root)):
                 scopes.append((changes, np.flatnonzero(subjects.roots == root)))
         for changes, rows in scopes:
