@@ -23,7 +23,7 @@ function exchangeCard(exchange, values) {
     row.change ? story(row.change) : el("span.soft", row.source === "default" ? "default" : "rules file");
   const columns = [
     ["Setting", (row) => row.name],
-    ["Class", scope],
+    ["Applies to", scope],
     ["Value", value, "number"],
     ["Default", (row) => settingValue(row.name, row.default), "number.soft.optional"],
     ["Set by", source, "text"],
@@ -36,7 +36,7 @@ function scheduledCard({ scheduled, scheduled_count: all }) {
     Object.entries(change.set).map(([name, value]) => el("div", `${name} ${settingValue(name, value)}`));
   const columns = [
     ["Exchange", (change) => exchangeName(change.exchange)],
-    ["Class", scope],
+    ["Applies to", scope],
     ["Values", values],
     ["Set by", story, "text"],
   ];
@@ -55,11 +55,9 @@ function draw(settings) {
       settings.values.filter((row) => row.exchange === exchange),
     ),
   );
-  // ISE has the longest list, so it gets a column to itself.
-  const [ise] = cards.splice(exchanges.indexOf("I"), 1);
   return [
     el("p.soft", `At ${moment(settings.time)}, ${CLOCKS[settings.clock]}.`),
-    el("div.columns", el("div.stack", cards), ise),
+    el("div.stack.settings", cards),
     settings.scheduled.length > 0 && scheduledCard(settings),
   ];
 }
