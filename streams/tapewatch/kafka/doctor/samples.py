@@ -11,8 +11,8 @@ from confluent_kafka import Message
 
 from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.formats.records import decode_events
-from tapewatch.formats.tape_records import decode_tape
 from tapewatch.formats.row_checks import faulty_rows
+from tapewatch.formats.tape_records import decode_tape
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import Offsets, PartitionReader, Place
 from tapewatch.kafka.topics import ORDERS, QUOTES
@@ -84,7 +84,7 @@ def _holds_a_quote(message: Message) -> bool:
 
 
 def _summarise(topic: str, messages: list[Message], classes: Classes) -> Sample:
-    ages_s = (age_s(messages[0]), age_s(messages[-1])) if messages else (None, None)
+    first_age_s, last_age_s = (age_s(messages[end]) if messages else None for end in (0, -1))
     last_quote = next(filter(_holds_a_quote, reversed(messages)), None) if topic == QUOTES else None
     quote_age_s = None if last_quote is None else age_s(last_quote)
     by_key: dict[str | None, list[bytes]] = defaultdict(list)
@@ -94,7 +94,7 @@ def _summarise(topic: str, messages: list[Message], classes: Classes) -> Sample:
     decoded = {key: _classes_in(topic, values, classes) for key, values in by_key.items()}
     causes = [cause for _, its_causes in decoded.values() for cause in its_causes]
     names = {key: found for key, (found, _) in decoded.items()}
-    return Sample(len(messages), names, causes, *ages_s, quote_age_s)
+    return Sample(len(messages), names, causes, first_age_s, last_age_s, quote_age_s)
 
 
 def take_samples(cluster: Cluster, classes: Classes) -> dict[Place, Sample]:
