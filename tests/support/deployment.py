@@ -109,7 +109,7 @@ class Deployment:
 
     def start_worker(self, *arguments, env=None):
         """Unless told otherwise it never judges by time-out, so a slow machine cannot change a result."""
-        patient = ["--wait-ms", "600000", "--session-timeout", "4"]
+        patient = ["--wait-ms", "600000", "--session-timeout", "6"]
         log = self.folder / f"worker-{len(self.workers)}.log"
         self.workers.append(WorkerProcess([*self.options, *patient, *arguments], log, env))
         return self.workers[-1]

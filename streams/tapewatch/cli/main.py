@@ -1,6 +1,5 @@
 """The `tapewatch` command. Exit status: 0 done, 1 done but some records were invalid, 2 could not run."""
 
-import gc
 import os
 import signal
 import sys
@@ -10,6 +9,7 @@ from importlib import import_module
 import click
 
 from tapewatch.cli.terminal import log_to_stderr, say
+from tapewatch.cli.tuning import tune_process
 from tapewatch.market.errors import CannotRun
 
 # Each is defined in the module of its name, which is imported only when it is wanted.
@@ -59,8 +59,7 @@ def main() -> None:
     log_to_stderr()
     # So that SIGTERM also unwinds, and ends any child process.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # A batch makes many objects that die at once and form no cycles; searching them is wasted time.
-    gc.set_threshold(200_000, 20, 100)
+    tune_process()
     try:
         tapewatch(prog_name="tapewatch")
     except (CannotRun, OSError) as error:

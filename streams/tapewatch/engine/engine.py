@@ -33,7 +33,7 @@ from tapewatch.rules.registry import check_orders
 from tapewatch.rules.schedule import Schedule
 from tapewatch.rules.trade_through import LOOK_BACK_NS, check_trades
 
-# Sized so that the arrays of one step stay in the processor's cache.
+# Large enough to spread the cost of each numpy call, and small enough for the processor's cache.
 _ROWS_PER_STEP = 65_536
 _EVENTS_PER_STEP = 2_048
 _DAY_NS = 24 * HOUR_NS

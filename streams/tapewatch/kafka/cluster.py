@@ -2,6 +2,7 @@
 
 import logging
 import re
+import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,11 +15,12 @@ from tapewatch.kafka.security import load_kafka_config
 from tapewatch.market.errors import CannotRun, quoted
 
 DEFAULT_BROKER = "127.0.0.1:9092"
+WORKERS_GROUP = "tapewatch-workers"
 CONNECT_TIMEOUT_S = 8
 MAX_OUTPUT_BYTES = 8 << 20
 _PREFIX = re.compile(r"[A-Za-z0-9._-]{0,200}")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+):\d{1,5}")
-Client = TypeVar("Client")
+T = TypeVar("T")
 
 # Its lines are about retries that it handles itself; failures reach us as errors.
 _client_log = logging.getLogger("tapewatch.librdkafka")
@@ -33,6 +35,18 @@ class Unavailable(CannotRun):
 def describe(error: Exception | KafkaError) -> str:
     cause = error.args[0] if isinstance(error, KafkaException) else error
     return cause.str() if isinstance(cause, KafkaError) else str(cause)
+
+
+def patiently(ask: Callable[[], T]) -> T:
+    """Ask again for a few seconds: a partition or group that was just made or moved has no leader yet."""
+    deadline = time.monotonic() + CONNECT_TIMEOUT_S / 2
+    while True:
+        try:
+            return ask()
+        except KafkaException:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)
 
 
 class Cluster:
@@ -59,7 +73,7 @@ class Cluster:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             self._last_failure = re.sub(r"^\S+: | \(after \d+ms.*", "", " ".join(error.str().split()))
 
-    def _client(self, make: Callable[[dict[str, Any]], Client], settings: Mapping[str, Any]) -> Client:
+    def _client(self, make: Callable[[dict[str, Any]], T], settings: Mapping[str, Any]) -> T:
         common = {
             "bootstrap.servers": self.broker,
             "client.id": "tapewatch",

@@ -1,27 +1,19 @@
 """How far the workers have got, as their consumer group tells it."""
 
-import time
 from contextlib import closing
 
 from confluent_kafka import Consumer, KafkaException, TopicPartition
 
-from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe
+from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe, patiently
 from tapewatch.kafka.reader import Offsets, Place
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 
 
 def _committed(consumer: Consumer, places: list[TopicPartition]) -> list[TopicPartition]:
-    deadline = time.monotonic() + CONNECT_TIMEOUT_S
-    while True:
-        try:
-            return consumer.committed(places, CONNECT_TIMEOUT_S)
-        except KafkaException as error:
-            # A new or restarted broker refuses until it has loaded the groups.
-            if time.monotonic() > deadline:
-                raise Unavailable(
-                    f"cannot get the group's offsets: {describe(error)}; check the ACLs"
-                ) from error
-            time.sleep(0.2)
+    try:
+        return patiently(lambda: consumer.committed(places, CONNECT_TIMEOUT_S))
+    except KafkaException as error:
+        raise Unavailable(f"cannot get the group's offsets: {describe(error)}; check the ACLs") from error
 
 
 def input_lag(cluster: Cluster) -> dict[Place, int]:

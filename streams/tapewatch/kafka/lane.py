@@ -15,7 +15,7 @@ import numpy as np
 
 from tapewatch.engine.engine import Arrivals
 from tapewatch.engine.nbbo_feed import NbboFeed
-from tapewatch.engine.outputs import DEAD_LETTERS, Output
+from tapewatch.engine.outputs import DEAD_LETTERS, VERDICTS, Output
 from tapewatch.engine.snapshot import capture
 from tapewatch.engine.trades import Entry
 from tapewatch.kafka import snapshots
@@ -29,8 +29,9 @@ from tapewatch.kafka.recovery import Recovered
 log = logging.getLogger(__name__)
 
 _MOST_UNSENT = 30_000
-_NBBO_INTERVAL_S = 0.1
-_NBBO_WHEN_IDLE = 2_000
+_WORTH_A_COMMIT = 2_000
+_GATHER_S = 0.1
+_QUIET_AFTER_S = 0.5
 # The group's offsets are only for lag monitors, and cost two more round trips.
 _GROUP_INTERVAL_S = 1
 
@@ -67,13 +68,33 @@ class Lane:
         self._patience = Patience(context.options.wait_s, now)
         self._nbbo = NbboFeed(self.engine)
         self._ends = self._committed = self._sent.read
-        self._idle = self.has_committed = False
+        self.has_committed = False
         self._oldest_read_at: float | None = None
-        self._nbbo_at, self._group_at = now, 0.0
+        self._has_alerts = False
+        self._nbbo_at, self._sent_at, self._group_at = now, 0.0, 0.0
         self._group_holds: tuple[Pair, int] | None = None
-        self.unsaved_since: float | None = None
+        self._unsaved_since: float | None = None
         self._committer = ThreadPoolExecutor(1, f"commit-{partition}")
-        self._committing: Future[int] | None = None
+        self._committing: Future[None] | None = None
+
+    @property
+    def keeping_up(self) -> bool:
+        """It has read all that its inputs held at the last look."""
+        position = self.inputs.position
+        return position.quotes >= self._ends.quotes and position.orders >= self._ends.orders
+
+    @property
+    def quiet(self) -> bool:
+        return self.keeping_up and time.monotonic() - self._patience.quoted_at > _QUIET_AFTER_S
+
+    @property
+    def pressing(self) -> bool:
+        """Alerts go at once. The rest is gathered, so that an alert seldom finds a transaction in its way."""
+        return self._has_alerts or len(self.outputs) >= _WORTH_A_COMMIT
+
+    @property
+    def unsaved_s(self) -> float:
+        return time.monotonic() - self._unsaved_since if self._unsaved_since else 0.0
 
     def read(self) -> bool:
         """Returns whether there was anything to read. Never blocks."""
@@ -94,8 +115,7 @@ class Lane:
             self._context.incidents["future_quote_dropped"] += dropped
             self.engine.book.dropped_parked = 0
         self.outputs += letters
-        self._idle = inputs.position == before
-        return not self._idle
+        return inputs.position != before
 
     def advance(self, ends: Pair) -> None:
         """`ends` must have been asked for after the last read, or an earlier order could be missed."""
@@ -106,14 +126,16 @@ class Lane:
             now, at_end=at_end, keeping_up=position.quotes >= self._ends.quotes
         )
         waited = engine.orders.numbers
-        self.outputs += engine.advance(
+        judged = engine.advance(
             quotes_at_end=at_end, orders_at_end=position.orders >= ends.orders, timed_out=timed_out
         )
+        self.outputs += judged
+        self._has_alerts |= any(output.topic != VERDICTS for output in judged)
         if len(engine.orders) < len(waited) and self._oldest_read_at is None:
             left = np.append(engine.orders.numbers, -1) != waited[: len(engine.orders) + 1]
             self._oldest_read_at = self._patience.order_read_at(int(waited[left.argmax()]))
         self._patience.note_judged(Arrivals(engine.orders.first_waiting, engine.trades.first_waiting))
-        self._ends, self._idle = ends, self._idle and at_end
+        self._ends = ends
 
     def is_free(self) -> bool:
         """Whether no commit is under way. Raises what the last one raised."""
@@ -125,18 +147,21 @@ class Lane:
     def commit_if_due(self, nbbo_per_second: float) -> None:
         """Call only after `advance`, with no read in between."""
         now = time.monotonic()
-        if not self.is_free():
+        if not self.is_free() or (not self.pressing and now - self._sent_at < _GATHER_S):
             return
-        if now - self._nbbo_at >= _NBBO_INTERVAL_S:
-            budget = int(nbbo_per_second * min(now - self._nbbo_at, 1)) + 1
-            self.outputs += self._nbbo.take(max(budget, _NBBO_WHEN_IDLE * self._idle))
+        # The extras slow a transaction down, so they join one with alerts only when they are overdue.
+        leeway_s = _GROUP_INTERVAL_S * self._has_alerts
+        if now - self._nbbo_at >= _GATHER_S + leeway_s:
+            self.outputs += self._nbbo.take(
+                int(nbbo_per_second * min(now - self._nbbo_at, 2 * _GATHER_S)) + 1
+            )
             self._nbbo_at = now
         group_is_behind = self._group_holds != (self.inputs.position, self.settings_position)
-        to_group = group_is_behind and now - self._group_at >= _GROUP_INTERVAL_S
+        to_group = group_is_behind and now - self._group_at >= _GROUP_INTERVAL_S + leeway_s
         if self.outputs or to_group:
             self._start_commit(to_group)
 
-    def _start_commit(self, to_group: bool) -> Future[int]:
+    def _start_commit(self, to_group: bool) -> Future[None]:
         engine = self.engine
         self._sent = self._sent._replace(
             sequence=self._sent.sequence + 1,
@@ -148,39 +173,44 @@ class Lane:
             judged_through_ns=engine.judged_through_ns,
         )
         commit = _Commit(self.outputs, self._sent, engine.alerted.take_news(), to_group, self._oldest_read_at)
-        self.outputs, self._oldest_read_at = [], None
-        self.unsaved_since = self.unsaved_since or time.monotonic()
+        self.outputs, self._oldest_read_at, self._has_alerts, self._sent_at = (
+            [],
+            None,
+            False,
+            time.monotonic(),
+        )
+        self._unsaved_since = self._unsaved_since or time.monotonic()
         if to_group:
             self._group_at, self._group_holds = time.monotonic(), (self._sent.read, self._sent.settings)
         self._committing = self._committer.submit(self._commit, commit)
         return self._committing
 
-    def _commit(self, commit: _Commit) -> int:
-        journal_offset = self._transactions.commit(
-            commit.outputs, commit.position, commit.news, commit.to_group
-        )
+    def _commit(self, commit: _Commit) -> None:
+        self._transactions.commit(commit.outputs, commit.position, commit.news, commit.to_group)
         self._committed, self.has_committed = commit.position.read, True
         self._context.written.update(Counter(map(itemgetter(0), commit.outputs)))
         if commit.oldest_read_at and self._context.observe_latency:
             self._context.observe_latency(time.monotonic() - commit.oldest_read_at)
-        return journal_offset
 
-    def snapshot(self, writer: ThreadPoolExecutor) -> Future[None]:
-        """Commit, and save the state as of that commit once it has succeeded. The lane must be free."""
+    def snapshot(self, writer: ThreadPoolExecutor, journal_end: int) -> Future[None]:
+        """Commit, and save the state as of that commit once it has succeeded. The lane must be free.
+
+        Recovery will read the journal from `journal_end`. Any earlier offset would do as well.
+        """
         committed = self._start_commit(to_group=True)
-        position, arrays, unsaved_since = self._sent, capture(self.engine), self.unsaved_since
-        self.unsaved_since = None
+        position, arrays, unsaved_since = self._sent, capture(self.engine), self._unsaved_since
+        self._unsaved_since = None
 
         def write() -> None:
             if committed.exception():
                 return  # `is_free` raises it
-            snapshot = snapshots.Snapshot(position, committed.result(), arrays)
+            snapshot = snapshots.Snapshot(position, journal_end, arrays)
             try:
                 snapshots.write(self._context.cluster, self._context.blocks, self.partition, snapshot)
             except Unavailable as error:
                 log.warning("partition %d: snapshot not saved: %s", self.partition, error)
                 self._context.incidents["snapshot_failed"] += 1
-                self.unsaved_since = unsaved_since
+                self._unsaved_since = unsaved_since
             finally:
                 arrays.clear()
 
@@ -199,7 +229,7 @@ class Lane:
             engine.quote_clock.now_ns(at_end=self.inputs.position.quotes >= self._ends.quotes),
             len(engine.book.index),
             len(engine.orders) + len(engine.trades),
-            time.monotonic() - self.unsaved_since if self.unsaved_since else 0.0,
+            self.unsaved_s,
         )
 
     def close(self) -> None:

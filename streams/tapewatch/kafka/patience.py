@@ -11,11 +11,11 @@ LONGEST_WAIT_S = 300
 class Patience:
     def __init__(self, wait_s: float, now: float) -> None:
         self._wait_s = wait_s
-        self._quoted_at = now
+        self.quoted_at = now
         self._arrivals: deque[tuple[float, Arrivals]] = deque()
 
     def note_quotes(self, now: float) -> None:
-        self._quoted_at = now
+        self.quoted_at = now
 
     def note_arrivals(self, arrivals: Arrivals, now: float) -> None:
         if not self._arrivals or self._arrivals[-1][1] != arrivals:
@@ -30,7 +30,7 @@ class Patience:
         return next(at for at, arrivals in self._arrivals if arrivals.orders > number)
 
     def timed_out(self, now: float, *, at_end: bool, keeping_up: bool) -> Arrivals:
-        silent = at_end and now - self._quoted_at >= self._wait_s
+        silent = at_end and now - self.quoted_at >= self._wait_s
         expired = Arrivals()
         if silent or keeping_up:
             before = now - (self._wait_s if silent else max(self._wait_s, LONGEST_WAIT_S))

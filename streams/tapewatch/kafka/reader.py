@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, Message, TopicPartition
 
-from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe
+from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe, patiently
 from tapewatch.market.errors import CannotRun
 
 log = logging.getLogger(__name__)
@@ -139,12 +139,17 @@ class Offsets:
 
     def _ask(self, places: Iterable[Place], which: int) -> dict[Place, int]:
         named = {(self._cluster.name(place.topic), place.partition): place for place in places}
-        try:
+
+        def ask() -> list[TopicPartition]:
             asked = [TopicPartition(*name, which) for name in named]
             answers = self._consumer.offsets_for_times(asked, CONNECT_TIMEOUT_S)
             for answer in answers:
                 if answer.error or answer.offset < 0:
                     raise KafkaException(answer.error or "no offset came back")
+            return answers
+
+        try:
+            answers = patiently(ask)
         except KafkaException as error:
             cause = f"cannot get offsets from {self._cluster.broker}: {describe(error)}"
             raise Unavailable(f"{cause}; check the brokers and the topics") from error

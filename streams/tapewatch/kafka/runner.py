@@ -14,16 +14,29 @@ from tapewatch.kafka.context import Context
 from tapewatch.kafka.inputs import Pair, input_places
 from tapewatch.kafka.lane import Lane
 from tapewatch.kafka.ownership import Ownership
-from tapewatch.kafka.reader import InputRemoved, Offsets
+from tapewatch.kafka.reader import InputRemoved, Offsets, Place
 from tapewatch.kafka.recovery import SALVAGE_REMEDY
 from tapewatch.kafka.settings_log import SETTINGS_PLACE, SettingsLog
+from tapewatch.kafka.topics import JOURNAL
 from tapewatch.market.errors import CannotRun, quoted
 
 log = logging.getLogger(__name__)
 
 _SHORTEST_ROUND_S = 0.004
 _IDLE_ROUND_S = 0.05
+_LONGEST_READ_S = 0.25
+_NBBO_WHEN_IDLE = 50_000
+_NBBO_SHARE_IN_BACKLOG = 0.1
 T = TypeVar("T")
+
+
+def _read(lanes: list[Lane]) -> bool:
+    """Whether there was anything. In a backlog it reads on, since large batches are cheaper to judge."""
+    deadline = time.monotonic() + _LONGEST_READ_S
+    moved = reading = [lane for lane in lanes if lane.read()]
+    while reading and time.monotonic() < deadline:
+        reading = [lane for lane in lanes if not lane.keeping_up and lane.read()]
+    return bool(moved)
 
 
 class Runner:
@@ -66,27 +79,31 @@ class Runner:
         self._answer_questions()
         lanes = list(self.ownership.lanes.values())
         if not self._unjudged:
-            self._unjudged = any([lane.read() for lane in lanes])  # noqa: C419 - every lane must read
-        pending = self._unjudged or any(lane.outputs for lane in lanes)
+            self._unjudged = _read(lanes)
+        in_backlog = not all(lane.keeping_up for lane in lanes)
+        pending = self._unjudged or any(lane.pressing for lane in lanes)
         if pending or started_at - self.context.progressed_at >= _IDLE_ROUND_S:
             try:
-                self._judge(lanes)
+                ends = self._look_at_ends(lanes)
             except Unavailable as error:
                 log.warning("%s", error)
                 self.context.stopping.wait(1)
                 return
-            self._commit(lanes)
-            self.context.progressed_at = time.monotonic()
+            nbbo_per_second = self._nbbo_rate(lanes, in_backlog)
+            for lane in sorted(lanes, key=lambda lane: -lane.unsaved_s):
+                with self.ownership.guarding(lane.partition):
+                    lane.advance(Pair.of(ends, lane.partition))
+                    self._commit(lane, nbbo_per_second / len(lanes))
+            self._unjudged, self.context.progressed_at = False, time.monotonic()
         time.sleep(max(0, started_at + _SHORTEST_ROUND_S - time.monotonic()))
 
-    def _judge(self, lanes: list[Lane]) -> None:
+    def _look_at_ends(self, lanes: list[Lane]) -> dict[Place, int]:
+        """Where the inputs end now. Every setting up to now is in force afterwards."""
         places = [place for lane in lanes for place in input_places(lane.partition)]
         ends = self._offsets.ends([SETTINGS_PLACE, *places])
         self._settings.read_until(ends[SETTINGS_PLACE])
         self._announce_settings(lanes)
-        for lane in lanes:
-            lane.advance(Pair.of(ends, lane.partition))
-        self._unjudged = False
+        return ends
 
     def _announce_settings(self, lanes: list[Lane]) -> None:
         for lane in lanes:
@@ -107,21 +124,28 @@ class Runner:
                 ]
             lane.settings_position = self._settings.position
 
-    def _commit(self, lanes: list[Lane]) -> None:
-        options = self.context.options
+    def _nbbo_rate(self, lanes: list[Lane], in_backlog: bool) -> float:
+        """Series a second. Alerts come first, and a backlog's NBBO is stale anyway."""
+        rate = self.context.options.nbbo_per_second
+        if all(lane.quiet for lane in lanes):
+            return max(rate, _NBBO_WHEN_IDLE)
+        return rate * _NBBO_SHARE_IN_BACKLOG if in_backlog else rate
+
+    def _commit(self, lane: Lane, nbbo_per_second: float) -> None:
         if self._saving and self._saving.done():
             self._saving.result()
             self._saving = None
-        due_before = time.monotonic() - options.snapshot_interval_s
-        for lane in sorted(lanes, key=lambda lane: lane.unsaved_since or 0):
-            with self.ownership.guarding(lane.partition):
-                if lane.has_committed:
-                    self.ownership.failing_since.pop(lane.partition, None)
-                # One snapshot at a time, since each holds a copy of a book.
-                if not self._saving and (lane.unsaved_since or due_before) < due_before and lane.is_free():
-                    self._saving = lane.snapshot(self._writer)
-                else:
-                    lane.commit_if_due(options.nbbo_per_second / len(lanes))
+        if lane.has_committed:
+            self.ownership.failing_since.pop(lane.partition, None)
+        # One snapshot at a time, since each holds a copy of a book.
+        if not self._saving and lane.unsaved_s > self.context.options.snapshot_interval_s and lane.is_free():
+            self._saving = self._snapshot(lane)
+        else:
+            lane.commit_if_due(nbbo_per_second)
+
+    def _snapshot(self, lane: Lane) -> Future[None]:
+        journal = Place(JOURNAL, lane.partition)
+        return lane.snapshot(self._writer, self._offsets.ends([journal])[journal])
 
     def _drain(self) -> None:
         """Commit and save every lane, so that the next owner has nothing to read again."""
@@ -131,7 +155,7 @@ class Runner:
         for lane in list(self.ownership.lanes.values()):
             with self.ownership.guarding(lane.partition):
                 lane.finish_commit()
-                lane.snapshot(self._writer).result()
+                self._snapshot(lane).result()
                 lane.finish_commit()
 
     def _answer_questions(self) -> None:

@@ -122,11 +122,11 @@ def find_drift(cluster: Cluster, partitions: int) -> Iterator[Drift]:
             continue
         for key, value in definitions()[name.removeprefix(cluster.prefix)].config.items():
             if key in actual and _matters(key, value, str(actual[key])):
-                remedy = f"kafka-configs --alter --topic {name} --add-config {key}={value}"
+                remedy = f"set {key}={value} on it, for example with kafka-configs --alter"
                 yield Drift(name, f"has {key}={actual[key]}, not {value}", remedy)
 
 
 def _matters(key: str, wanted: int | str, actual: str) -> bool:
     if key == "max.message.bytes":
         return int(actual) < int(wanted)
-    return (key == "cleanup.policy" or wanted == -1) and actual != str(wanted)
+    return (key == "cleanup.policy" or wanted == -1) and set(actual.split(",")) != set(str(wanted).split(","))

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from tapewatch.engine.outputs import Output
 from tapewatch.engine.trades import Entry
@@ -44,21 +44,22 @@ class Transactions:
                 "transaction.timeout.ms": _TRANSACTION_TIMEOUT_MS,
                 "linger.ms": 5,
                 "retry.backoff.ms": 5,
+                "delivery.report.only.error": True,  # a failed delivery fails the commit
                 "queue.buffering.max.messages": 500_000,
             }
         )
         with closing(cluster.consumer()) as consumer:
             self._group = consumer.consumer_group_metadata()
-        self._journal_offset = 0
         self._run(self._start)
 
     def _start(self) -> None:
         self._retrying(lambda: self._producer.init_transactions(_CALL_TIMEOUT_S))
 
-    def commit(self, outputs: Sequence[Output], position: Position, news: list[Entry], to_group: bool) -> int:
-        """Blocks until Kafka has committed. Returns the position's offset in the journal."""
+    def commit(
+        self, outputs: Sequence[Output], position: Position, news: list[Entry], to_group: bool
+    ) -> None:
+        """Blocks until Kafka has committed."""
         self._run(lambda: self._commit(outputs, position, news, to_group))
-        return self._journal_offset
 
     def _commit(
         self, outputs: Sequence[Output], position: Position, news: list[Entry], to_group: bool
@@ -66,7 +67,7 @@ class Transactions:
         producer, names = self._producer, self._names
         producer.begin_transaction()
         for key, value in journal_records(position, news):
-            produce(producer, names[JOURNAL], value, key, self._partition, on_delivery=self._note_offset)
+            produce(producer, names[JOURNAL], value, key, self._partition)
         for topic, key, value, _, timed_out in outputs:
             if timed_out:
                 produce(producer, names[topic], value, key, headers=_TIMED_OUT_HEADER)
@@ -83,11 +84,6 @@ class Transactions:
         read = {QUOTES: position.read.quotes, ORDERS: position.read.orders}
         read |= {SETTINGS: position.settings} if self._partition == 0 else {}
         return [TopicPartition(self._names[topic], self._partition, offset) for topic, offset in read.items()]
-
-    def _note_offset(self, error: KafkaError | None, message: Message) -> None:
-        # A failed delivery fails the commit. A retried one may lack its offset; an earlier one is safe.
-        if not error:
-            self._journal_offset = max(self._journal_offset, message.offset() or 0)
 
     def _retrying(self, call: Callable[[], object]) -> None:
         deadline = time.monotonic() + _TRANSACTION_TIMEOUT_MS / 1000

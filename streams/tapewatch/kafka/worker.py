@@ -15,7 +15,7 @@ import faust
 from faust.app import base
 
 from tapewatch.kafka import snapshots
-from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.cluster import WORKERS_GROUP, Cluster
 from tapewatch.kafka.context import Context, WorkerOptions
 from tapewatch.kafka.runner import Runner
 from tapewatch.kafka.security import tls_context
@@ -78,7 +78,7 @@ class Worker:
 
     def __init__(self, cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, web: WebAddress) -> None:
         partitions = require_co_partitioned(cluster, definitions())
-        group, client_id = cluster.name("tapewatch-workers"), f"tapewatch-{secrets.token_hex(4)}"
+        group, client_id = cluster.name(WORKERS_GROUP), f"tapewatch-{secrets.token_hex(4)}"
         self.web_address = web
         self.app = _App(
             group,

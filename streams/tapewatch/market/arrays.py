@@ -1,6 +1,7 @@
 """Array types, and helpers for arrays of records."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,9 +12,14 @@ Flags: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[np.void]
 
 
+@cache
+def _void(size: int) -> np.dtype[np.void]:
+    return np.dtype((np.void, size))
+
+
 def opaque(records: Records) -> Records:
     """The same memory without fields: numpy copies it whole instead of field by field."""
-    return records.view(np.dtype((np.void, records.dtype.itemsize)))
+    return records.view(_void(records.dtype.itemsize))
 
 
 def join(parts: Sequence[Records]) -> Records:

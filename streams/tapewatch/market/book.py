@@ -21,6 +21,8 @@ LEAD_NS = 10 * SECOND_NS
 MOST_PARKED = 200_000
 _ROW_AS_CELL = np.dtype({"names": ["cell"], "formats": [f"V{CELL.itemsize}"], "itemsize": ROW.itemsize})
 _SERIES_PER_SCAN = 16_384
+# So few that the cells just read are still in the processor's cache when they are written.
+_ROWS_PER_SCATTER = 8_192
 
 
 class Window(NamedTuple):
@@ -93,19 +95,27 @@ class Book:
         return due
 
     def _scatter(self, new: Located, now_ns: int) -> None:
-        cells = new.cells.astype(np.intp, copy=False)
-        displaced = self.current.take(cells)
-        opaque(self.current).put(cells, opaque(new.quotes))
+        displaced, latest_ns = np.empty_like(new.quotes), 0
+        for start in range(0, len(displaced), _ROWS_PER_SCATTER):
+            step = slice(start, start + _ROWS_PER_SCATTER)
+            part = Located(new.cells[step], new.quotes[step])
+            latest_ns = max(latest_ns, self._swap_in(part, displaced[step], now_ns))
+        self.history.append(Located(new.cells, displaced), min(latest_ns, now_ns + LEAD_NS))
+
+    def _swap_in(self, new: Located, displaced: Records, now_ns: int) -> int:
+        """Fills `displaced` with the quotes that are no longer current. Returns the latest time involved."""
+        cells, current = new.cells.astype(np.intp, copy=False), opaque(self.current)
+        current.take(cells, out=opaque(displaced), mode="clip")  # the default mode would copy `out`
+        current.put(cells, opaque(new.quotes))
         written = self.current.take(cells)
         latest_ns = np.maximum(displaced["ts"], new.quotes["ts"])
-        disordered = np.flatnonzero(written["ts"] < latest_ns)
-        if len(disordered):
+        if (disordered := written["ts"] < latest_ns).any():
             involved = np.isin(cells, cells[disordered])
             self._reorder([Located(new.cells, displaced).where(involved), new.where(involved)], now_ns)
-        # A cell written twice in a batch loses its first new quote as well as its old one.
-        overwritten = np.flatnonzero(written["seq"] != new.quotes["seq"])
+        # A cell written twice in one step loses its first new quote as well as its old one.
+        (overwritten,) = (written["seq"] != new.quotes["seq"]).nonzero()
         opaque(displaced).put(overwritten, opaque(new.quotes).take(overwritten))
-        self.history.append(Located(new.cells, displaced), min(int(latest_ns.max()), now_ns + LEAD_NS))
+        return int(latest_ns.max())
 
     def _reorder(self, parts: list[Located], now_ns: int) -> None:
         """Make the latest quote current in cells whose quotes arrived out of time order."""

@@ -75,11 +75,18 @@ class Timeline:
     """Quotes in order of cell, then time. Of those with one cell and time, only the log's last is kept."""
 
     def __init__(self, rows: Located, next_seq: int) -> None:
-        ts_ns = rows.quotes["ts"]
-        order = np.lexsort((rows.quotes["seq"] - np.uint32(next_seq), ts_ns, rows.cells))
-        cells, ts_ns = rows.cells.take(order), ts_ns.take(order)
-        counted = np.append((cells[1:] != cells[:-1]) | (ts_ns[1:] != ts_ns[:-1]), True)
-        self.rows = rows.take(order[counted])
+        all_ts_ns = rows.quotes["ts"].copy()
+        arrival = (rows.quotes["seq"] - np.uint32(next_seq)) * (all_ts_ns > 0)
+        # A cell's quotes nearly always arrive in time order, and 16-bit keys get numpy's radix sort.
+        order = np.lexsort(
+            [(key >> shift).astype(np.uint16) for key in (arrival, rows.cells) for shift in (0, 16)]
+        )
+        cells, ts_ns = rows.cells.take(order), all_ts_ns.take(order)
+        ends_cell = np.append(cells[1:] != cells[:-1], True)
+        if (~ends_cell[:-1] & (ts_ns[1:] < ts_ns[:-1])).any():
+            order = np.lexsort((arrival, all_ts_ns, rows.cells))
+            ts_ns = all_ts_ns.take(order)
+        self.rows = rows.take(order[ends_cell | np.append(ts_ns[1:] != ts_ns[:-1], True)])
 
     def standing_at(self, cells: Ints, ts_ns: Ints) -> tuple[Ints, Flags]:
         """The position of each cell's last quote at or before its time, and whether there is one."""

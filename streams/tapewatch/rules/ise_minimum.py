@@ -19,7 +19,7 @@ def minimum_price(batch: OrderBatch) -> Iterator[Finding]:
         minimum = CENT * contracts[order]
         return Explanation(
             f"A strategy with every leg on one side is priced at {format_price(price[order])}, below the"
-            f" minimum of {format_price(minimum)}, a cent for each of its {contracts[order]:,} contracts.",
+            f" minimum of {format_price(minimum)}, a cent for each contract in one unit.",
             batch.evidence(
                 order, price[order], minimum, contracts=int(contracts[order]), sold=bool(direction[order] < 0)
             ),

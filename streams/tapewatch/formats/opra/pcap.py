@@ -9,7 +9,7 @@ import numpy as np
 from tapewatch.formats.opra.layout import SLACK, Bytes, gather
 from tapewatch.market.arrays import Ints
 
-CHUNK_BYTES = 4 << 20
+CHUNK_BYTES = 3 << 19
 _MAX_PACKET_BYTES = 1 << 18
 _MAX_PCAPNG_BLOCK_BYTES = 16 << 20
 

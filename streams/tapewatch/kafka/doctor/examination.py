@@ -1,6 +1,5 @@
 """Runs every check in turn. One that cannot run says so, and the rest go on."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 
 from tapewatch.formats.rules_file import load_rulebook
-from tapewatch.kafka.cluster import Cluster, Unavailable, describe
+from tapewatch.kafka.cluster import Cluster, describe
 from tapewatch.kafka.doctor.feeds import check_feeds, check_records
 from tapewatch.kafka.doctor.findings import Diagnosis, counted, some_of
 from tapewatch.kafka.doctor.placement import check_placement
@@ -20,19 +19,6 @@ from tapewatch.market.errors import CannotRun
 from tapewatch.market.symbols import Classes
 
 _UNDESCRIBED = "could not be described"
-_RETRY_FOR_S = 3
-
-
-def _with_retries(check: Callable[[], Iterator[Diagnosis]]) -> list[Diagnosis]:
-    """A partition that was just created or moved has no leader for a moment."""
-    deadline = time.monotonic() + _RETRY_FOR_S
-    while True:
-        try:
-            return list(check())
-        except Unavailable:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.2)
 
 
 def _cause_and_remedy(error: CannotRun | KafkaException, otherwise: str) -> tuple[str, str]:
@@ -63,7 +49,7 @@ class Examination:
         }
         for name, check in checks.items():
             try:
-                yield from ((name, diagnosis) for diagnosis in _with_retries(check))
+                yield from ((name, diagnosis) for diagnosis in check())
             except (CannotRun, KafkaException) as error:
                 yield name, Diagnosis("not_run", *_cause_and_remedy(error, "check the brokers and the ACLs"))
 

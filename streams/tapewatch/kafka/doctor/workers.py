@@ -5,7 +5,7 @@ from contextlib import closing
 
 from confluent_kafka import ConsumerGroupState, KafkaError, KafkaException
 
-from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster
+from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, WORKERS_GROUP, Cluster
 from tapewatch.kafka.doctor.findings import Diagnosis, counted, duration, some_of
 from tapewatch.kafka.doctor.samples import age_s
 from tapewatch.kafka.lag import input_lag
@@ -14,7 +14,7 @@ from tapewatch.kafka.topics import QUOTES
 
 
 def check_workers(cluster: Cluster) -> Iterator[Diagnosis]:
-    name, partitions = cluster.name("tapewatch-workers"), cluster.require([QUOTES])[QUOTES]
+    name, partitions = cluster.name(WORKERS_GROUP), cluster.require([QUOTES])[QUOTES]
     (answer,) = cluster.admin.describe_consumer_groups([name], request_timeout=CONNECT_TIMEOUT_S).values()
     try:
         members, state = len(answer.result().members), answer.result().state

@@ -1,0 +1,17 @@
+"""Process-wide settings that suit work in large batches."""
+
+import ctypes
+import gc
+import platform
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+
+
+def tune_process() -> None:
+    # A batch makes many objects that die at once and form no cycles; searching them is wasted time.
+    gc.set_threshold(200_000, 20, 100)
+    # By default glibc hands each batch's buffers back to the kernel, and pays page faults for the next.
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        for setting, megabytes in ((_M_TRIM_THRESHOLD, 64), (_M_TOP_PAD, 8), (_M_MMAP_THRESHOLD, 8)):
+            mallopt(setting, megabytes << 20)
