@@ -69,7 +69,7 @@ spec:
         - name: kafka
           secret: {secretName: tapewatch-kafka, optional: true}
         - name: tmp
-          emptyDir: {sizeLimit: 64Mi}
+          emptyDir: {sizeLimit: 4Gi} # the Faust table: compressed snapshots
 ---
 apiVersion: v1
 kind: Service

@@ -104,6 +104,18 @@ def test_absurd_timestamps_blind_nothing(engine, kind, ahead, first):
     assert summary(messages) == [*REJECTED, "o2 pass"]
 
 
+def test_a_cell_left_with_a_wrong_time_by_a_flood_is_late_and_never_taken_for_empty(engine):
+    steps = [
+        [*opening(), *chatter(0, 1)],
+        ABSURD["flood"](YEAR),
+        chatter(YEAR, YEAR + 20),
+        chatter(YEAR + 20, YEAR + 40),
+    ]
+    for events in [*steps, chatter(1, 2), [quote(2, exchange="Z", ask="9.00")], chatter(2, 3)]:
+        feed(engine, *events)
+    assert summary(feed(engine, spread(3), *chatter(3, 4))) == ["o1 late"]
+
+
 def test_a_quote_from_the_future_counts_once_its_time_comes(engine):
     feed(engine, *opening(), *chatter(0, 1), quote(100, ask="9.00"), *chatter(1, 2))
     messages = feed(engine, spread(99), spread(100, "o2"), *chatter(98, 101))

@@ -13,5 +13,5 @@ def tune_process() -> None:
     # By default glibc hands each batch's buffers back to the kernel, and pays page faults for the next.
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
-        for setting, megabytes in ((_M_TRIM_THRESHOLD, 64), (_M_TOP_PAD, 8), (_M_MMAP_THRESHOLD, 8)):
+        for setting, megabytes in ((_M_TRIM_THRESHOLD, 32), (_M_TOP_PAD, 8), (_M_MMAP_THRESHOLD, 8)):
             mallopt(setting, megabytes << 20)

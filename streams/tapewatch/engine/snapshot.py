@@ -10,7 +10,8 @@ from tapewatch.engine.engine import Engine
 from tapewatch.engine.events import parse_event
 from tapewatch.engine.recent import Recent
 from tapewatch.engine.trades import Entry, Trade, rows_of
-from tapewatch.market.book import Book
+from tapewatch.market.arrays import opaque
+from tapewatch.market.book import COLUMNS, Book, new_cells
 from tapewatch.market.crosses import Cross
 from tapewatch.market.fields import Json
 from tapewatch.market.history import CELL, Located
@@ -32,6 +33,8 @@ _DTYPES: dict[str, np.dtype[np.generic]] = {
 
 
 def empty_array(name: str, length: int) -> Array:
+    if name == "quotes":
+        return new_cells(length)
     return np.empty(length, _DTYPES[name.rpartition(".")[2]])
 
 
@@ -42,6 +45,7 @@ def _recents(engine: Engine) -> dict[str, Recent]:
 def capture(engine: Engine) -> dict[str, Array]:
     """A copy that stays as it is while the engine goes on."""
     book = engine.book
+    used = int(np.flatnonzero(book.index.keys["root"]).max(initial=0)) + 1
     values = {
         "next_seq": book.next_seq,
         "complete_from_ns": book.history.complete_from_ns,
@@ -56,9 +60,9 @@ def capture(engine: Engine) -> dict[str, Array]:
     }
     arrays: dict[str, Array] = {
         "json": np.frombuffer(orjson.dumps(values), np.uint8),
-        "keys": book.index.keys.view(np.uint8).copy().view(KEY),
-        "changed": book.changed.copy(),
-        "quotes": book.current.view(np.uint8).copy().view(CELL),
+        "keys": opaque(book.index.keys[:used]).copy().view(KEY),
+        "changed": book.changed[:used].copy(),
+        "quotes": opaque(book.current[: used * COLUMNS]).copy().view(CELL),
     }
     # These are never changed in place, so they need no copy.
     history = {f"history{number}": chunk.rows for number, chunk in enumerate(book.history.chunks)}

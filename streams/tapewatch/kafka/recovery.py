@@ -36,7 +36,7 @@ class Abandoned(Exception):
     """The worker began to stop during recovery."""
 
 
-def recover(context: Context, partition: int, blocks: snapshots.Blocks) -> Recovered:
+def recover(context: Context, partition: int, blocks: dict[str, bytes]) -> Recovered:
     """Blocks for as long as the catching up takes."""
     started_at = time.monotonic()
 
@@ -86,7 +86,7 @@ def recover(context: Context, partition: int, blocks: snapshots.Blocks) -> Recov
 
 
 def _load_snapshot(
-    engine: Engine, blocks: snapshots.Blocks, partition: int, report_loss: Callable[[str], None]
+    engine: Engine, blocks: dict[str, bytes], partition: int, report_loss: Callable[[str], None]
 ) -> Snapshot | None:
     try:
         snapshot = snapshots.decode_latest(blocks, partition)

@@ -56,7 +56,8 @@ def encode(snapshot: Snapshot, partition: int) -> Iterator[tuple[str, bytes]]:
     yield f"{generation}/{_MANIFEST}", b"%d\n%b" % (VERSION, compressor.compress(orjson.dumps(contents)))
 
 
-def decode_latest(blocks: Blocks, partition: int) -> Snapshot | None:
+def decode_latest(blocks: dict[str, bytes], partition: int) -> Snapshot | None:
+    """It uses the blocks up, to free their memory as it goes."""
     manifests = [key for key in keys_of(blocks, partition) if key.endswith(_MANIFEST)]
     if not manifests:
         return None
@@ -72,7 +73,7 @@ def decode_latest(blocks: Blocks, partition: int) -> Snapshot | None:
         contents = orjson.loads(decompress(packed))
         arrays = {name: empty_array(name, length) for name, length in contents["arrays"].items()}
         for number, piece in enumerate(_pieces(arrays)):
-            if (block := blocks.get(f"{generation}/{number}")) is None:
+            if (block := blocks.pop(f"{generation}/{number}", None)) is None:
                 raise ValueError(f"block {number} is missing")
             piece[:] = decompress(block)
         return Snapshot(Position.from_json(contents["position"]), contents["journal_offset"], arrays)
@@ -81,7 +82,7 @@ def decode_latest(blocks: Blocks, partition: int) -> Snapshot | None:
 
 
 def keys_of(blocks: Blocks, partition: int) -> list[str]:
-    return [key for key in list(blocks) if key.startswith(f"{partition}/")]
+    return [key for key in blocks if key.startswith(f"{partition}/")]
 
 
 def write(cluster: Cluster, blocks: Blocks, partition: int, snapshot: Snapshot) -> None:
@@ -98,5 +99,5 @@ def write(cluster: Cluster, blocks: Blocks, partition: int, snapshot: Snapshot) 
     # Manifests go first, even unseen ones, so that none is ever left without its blocks.
     for key in dict.fromkeys([*(f"{generation}/{_MANIFEST}" for generation in generations), *older]):
         sender.send(CHANGELOG, key, None, partition)
-        blocks.pop(key, None)
+        del blocks[key]
     sender.flush()

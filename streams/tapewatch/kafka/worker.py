@@ -15,6 +15,7 @@ import faust
 from faust.app import base
 
 from tapewatch.kafka import snapshots
+from tapewatch.kafka.block_store import BlockStore
 from tapewatch.kafka.cluster import WORKERS_GROUP, Cluster
 from tapewatch.kafka.context import Context, WorkerOptions
 from tapewatch.kafka.runner import Runner
@@ -57,7 +58,7 @@ class _App(faust.App):
         enable_kafka_producer = False
 
     def _create_directories(self) -> None:
-        """Nothing is kept on disk, so the file system may be read-only."""
+        """Faust needs no folder here, so the working directory may be read-only."""
 
 
 class _EngineService(faust.Service):
@@ -122,7 +123,7 @@ class Worker:
             recovery_buffer_size=16,
             on_changelog_event=self._on_changelog_event,
         )
-        blocks = cast(snapshots.Blocks, cast(Any, table.data).data)
+        cast(Any, table.data).data = blocks = BlockStore()
         self.context = Context(cluster, Schedule(rulebook), options, partitions, blocks)
         self.runner = Runner(self.context)
         self.watchdog = Watchdog(self.runner, group, client_id)
@@ -143,7 +144,7 @@ class Worker:
         assigned = frozenset(tp.partition for tp in actives if tp.topic == self._changelog)
         for partition in set(range(self.context.partitions)) - assigned:
             for key in snapshots.keys_of(self.context.blocks, partition):
-                self.context.blocks.pop(key, None)
+                del self.context.blocks[key]
         self.runner.ownership.assigned = assigned
         log.info("assigned partitions: %s", sorted(assigned))
 

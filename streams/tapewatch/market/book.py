@@ -10,10 +10,11 @@ import numpy as np
 from tapewatch.market.arrays import Flags, Ints, Records, distinct, opaque, spans
 from tapewatch.market.exchanges import COLUMN_OF, EXCHANGES
 from tapewatch.market.history import CELL, History, Located, Timeline
+from tapewatch.market.limits import MAX_SERIES
 from tapewatch.market.nbbo import QUOTE_LIFE_NS, Market
 from tapewatch.market.series_index import UNLISTED, SeriesIndex
 from tapewatch.market.tape import ROW
-from tapewatch.market.times import SECOND_NS
+from tapewatch.market.times import END_OF_TIME_NS, SECOND_NS
 
 COLUMNS = len(EXCHANGES)
 LEAD_NS = 10 * SECOND_NS
@@ -23,6 +24,15 @@ _ROW_AS_CELL = np.dtype({"names": ["cell"], "formats": [f"V{CELL.itemsize}"], "i
 _SERIES_PER_SCAN = 16_384
 # So few that the cells just read are still in the processor's cache when they are written.
 _ROWS_PER_SCATTER = 8_192
+
+
+def new_cells(count: int) -> Records:
+    """Empty cells at the start of a larger array, into which the book can grow.
+
+    Zeros take no memory until they are written. The last step is so large that a big book is never copied.
+    """
+    steps = (series * COLUMNS for series in (1 << 10, 1 << 14, 1 << 18, MAX_SERIES * 9 // 8))
+    return np.zeros(next((room for room in steps if room >= count), count), CELL)[:count]
 
 
 class Window(NamedTuple):
@@ -38,18 +48,20 @@ class Window(NamedTuple):
 class Book:
     def __init__(self, index: SeriesIndex | None = None, current: Records | None = None) -> None:
         self.index = SeriesIndex() if index is None else index
-        self.current = self._room = np.zeros(COLUMNS, CELL) if current is None else current
+        self.current = new_cells(COLUMNS) if current is None else current
         """Series by exchange, flat."""
         self.history = History()
         self.parked = Located.join([])
         self.next_seq = 1
         self.dropped_parked = 0
+        self._now_ns = END_OF_TIME_NS - LEAD_NS
         self.changed = np.zeros(len(self.index.keys), bool)
         """By series: quoted since its flag was last cleared."""
         self._wanted = np.zeros(len(self.current), bool)
 
     def apply(self, rows: Records, now_ns: int) -> Ints:
         """Take in quotes, in log order. Returns the positions of those whose series could not be listed."""
+        self._now_ns = now_ns
         series = self._number(rows["root"], rows["contract"])
         quotes = rows.view(_ROW_AS_CELL)["cell"].copy().view(CELL)
         quotes["seq"] = np.arange(len(rows), dtype=np.uint32) + np.uint32(self.next_seq)
@@ -75,11 +87,12 @@ class Book:
         if series > len(self.changed):
             self.changed = np.concatenate([self.changed, np.zeros(series - len(self.changed), bool)])
             self._wanted = np.zeros(series * COLUMNS, bool)
-        if series * COLUMNS > len(self._room):
-            # Zeros take no memory until they are written, so doubling is free.
-            self._room = np.zeros(2 * series * COLUMNS, CELL)
-            opaque(self._room)[: len(self.current)] = opaque(self.current)
-        self.current = self._room[: series * COLUMNS]
+        room = self.current.base
+        if isinstance(room, np.ndarray) and series * COLUMNS <= len(room):
+            self.current = room[: series * COLUMNS]
+        else:
+            cramped, self.current = self.current, new_cells(series * COLUMNS)
+            opaque(self.current)[: len(cramped)] = opaque(cramped)
 
     def _park_early(self, arrived: Located, now_ns: int) -> Located:
         early = arrived.quotes["ts"] > now_ns + LEAD_NS
@@ -100,7 +113,8 @@ class Book:
             step = slice(start, start + _ROWS_PER_SCATTER)
             part = Located(new.cells[step], new.quotes[step])
             latest_ns = max(latest_ns, self._swap_in(part, displaced[step], now_ns))
-        self.history.append(Located(new.cells, displaced), min(latest_ns, now_ns + LEAD_NS))
+        rows, quoted = Located(new.cells, displaced), displaced["ts"] > 0
+        self.history.append(rows if quoted.all() else rows.where(quoted), min(latest_ns, now_ns + LEAD_NS))
 
     def _swap_in(self, new: Located, displaced: Records, now_ns: int) -> int:
         """Fills `displaced` with the quotes that are no longer current. Returns the latest time involved."""
@@ -130,7 +144,10 @@ class Book:
     def _timeline(self, cells: Ints, since_ns: int) -> Timeline:
         cells = distinct(cells)
         self._wanted[cells] = True
-        parts = [Located(cells, self.current.take(cells))]
+        current = Located(cells, self.current.take(cells))
+        # Each cell began empty. For one that holds a wrong time, what came between may be forgotten.
+        sound = cells[current.quotes["ts"] <= self._now_ns + LEAD_NS]
+        parts = [Located(sound, np.zeros(len(sound), CELL)), current]
         for rows in (*self.history.standing_after(since_ns), self.parked):
             parts.append(rows.where(self._wanted.take(rows.cells)))
         self._wanted[cells] = False
