@@ -1,0 +1,102 @@
+"""The measurements as Markdown tables, and as a chart."""
+
+from collections.abc import Callable, Iterator, Sequence
+from statistics import median
+
+from benchmarks.rig import Sample
+from benchmarks.throughput import Samples
+from tapewatch.market.fields import Json
+
+RATES_HEADING = "| Run | Events a run | Per CPU-second | Per wall-second | Peak MB |\n|---|--:|--:|--:|--:|"
+_CHARTED = {
+    "packed": "tapewatch, packed frames",
+    "bare loop": "Bare loop (parses only)",
+    "JSON": "tapewatch, JSON",
+    "Bytewax": "Bytewax",
+    "Quix Streams": "Quix Streams",
+    "Faust agent": "Faust agent with a Table",
+}
+
+
+def spread(values: Sequence[float], digits: int = 0) -> str:
+    """The median, then the lowest and the highest."""
+    low, middle, high = (f"{round(pick(values), digits):,.{max(digits, 0)}f}" for pick in (min, median, max))
+    return f"{middle} ({low} to {high})" if len(values) > 1 else middle
+
+
+def rate(samples: Sequence[Sample], clock: str = "cpu_s") -> float:
+    return float(median(sample.count / getattr(sample, clock) for sample in samples))
+
+
+def rate_rows(samples: Samples) -> Iterator[str]:
+    for name, runs in samples.items():
+        by_cpu, by_wall = (spread([run.count / seconds(run) for run in runs], -2) for seconds in _CLOCKS)
+        peak_mb = max(run.peak_mb for run in runs)
+        yield f"| {name} | {runs[0].count:,} | {by_cpu} | {by_wall} | {peak_mb:,.0f} |"
+
+
+_CLOCKS: tuple[Callable[[Sample], float], ...] = (lambda run: run.cpu_s, lambda run: run.wall_s)
+_RATIOS = [
+    ("JSON", "bare loop", 0.6),
+    ("JSON", "Bytewax", 3),
+    ("JSON", "Quix Streams", 5),
+    ("packed", "bare loop", 10),
+    ("OPRA capture", "bare loop", 2),
+    ("orders", "bare loop", 0.15),
+    ("1,500,000 series", "20,000 series", 0.5),
+]
+
+
+def targets_table(samples: Samples, latencies: dict[int, Json]) -> Iterator[str]:
+    def row(what: str, target: str, measured: str, met: bool) -> str:
+        return f"| {what} | {target} | {measured} | {'met' if met else '**missed**'} |"
+
+    yield "| Measure | Target | Measured | |\n|---|---|---|---|"
+    for ours, theirs, least in _RATIOS:
+        if ours in samples and theirs in samples:
+            cpu, wall = (
+                rate(samples[ours], clock) / rate(samples[theirs], clock) for clock in ("cpu_s", "wall_s")
+            )
+            yield row(
+                f"{ours} against {theirs}",
+                f"at least {least}",
+                f"{cpu:.2f} by CPU, {wall:.2f} by wall",
+                cpu >= least,
+            )
+    if large := samples.get("1,500,000 series"):
+        yield row(
+            "Memory at 1,500,000 series", "under 2 GB", f"{large[0].peak_mb:,.0f} MB", large[0].peak_mb < 1907
+        )
+    if "150 million" in samples:
+        once, tenfold = samples["15 million"], samples["150 million"]
+        times, grown = (
+            10 * rate(once, "wall_s") / rate(tenfold, "wall_s"),
+            tenfold[0].peak_mb / once[0].peak_mb,
+        )
+        yield row("Ten times the input: time", "at most 11 times", f"{times:.1f} times", times <= 11)
+        yield row("Ten times the input: memory", "flat (within 10%)", f"{grown:.2f} times", grown <= 1.1)
+    for partitions, latency in latencies.items():
+        for name, key, most in (("median", "median_ms", 50), ("99th percentile", "p99_ms", 200)):
+            what = f"Order to alert, {partitions} partition{'s' * (partitions > 1)}, {name}"
+            yield row(what, f"{most} ms", f"{latency[key]:.0f} ms", latency[key] <= most)
+
+
+def chart(samples: Samples) -> str:
+    """Horizontal bars on a linear scale, as SVG."""
+    rates = sorted(((rate(samples[name]), label) for name, label in _CHARTED.items()), reverse=True)
+    height = 44 + 32 * len(rates)
+    parts = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 760 {height}" font-family="sans-serif"'
+        ' font-size="14" role="img">',
+        f'<rect width="760" height="{height}" fill="#fff"/>',
+        '<text x="12" y="24" font-weight="bold">Quotes per CPU-second, from Apache Kafka</text>',
+    ]
+    for place, (value, label) in enumerate(rates):
+        top, width = 40 + 32 * place, max(1, 450 * value / rates[0][0])
+        colour = "#1f6feb" if label.startswith("tapewatch") else "#8c959f"
+        parts += [
+            f'<text x="200" y="{top + 16}" text-anchor="end">{label}</text>',
+            f'<rect x="210" y="{top}" width="{width:.1f}" height="22" fill="{colour}"/>',
+            f'<text x="{216 + width:.0f}" y="{top + 16}">{round(value, -2):,.0f}</text>',
+        ]
+    return "\n".join([*parts, "</svg>\n"])

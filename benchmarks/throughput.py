@@ -1,0 +1,141 @@
+"""The worker and `check` at full speed, and the peers beside them."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from benchmarks.feed import Loader, Market, Record, one_a_record, order_records, packed
+from benchmarks.rig import SNAPSHOT_INTERVAL_S, Sample, peak_mb, topics, worker
+from tapewatch.kafka.sender import Sender
+from tapewatch.kafka.topics import QUOTES
+from tapewatch.market.tape import Tape
+from tapewatch.simulate.opra import Encoder, write_capture
+
+Samples = dict[str, list[Sample]]
+_PEERS = Path(__file__).parent / "peers"
+_PEER_PYTHON = str(Path(__file__).parents[1] / ".venv-peers" / "bin" / "python")
+JSON_QUOTES = 3_000_000
+PACKED_QUOTES = 70_000_000
+ORDERS = 400_000
+CAPTURE_MESSAGES = 20_000_000
+# The slower ones get fewer records, so that each runs for several seconds.
+_PEER_RUNS = {
+    "bare loop": (sys.executable, "bare_loop.py", 2_900_000),
+    "Bytewax": (_PEER_PYTHON, "bytewax_flow.py", 400_000),
+    "Quix Streams": (_PEER_PYTHON, "quix_app.py", 300_000),
+    "Faust agent": (_PEER_PYTHON, "faust_agent.py", 15_000),
+}
+
+
+def mixed(market: Market, quotes: int, encode: Callable[[Tape], Iterable[Record]]) -> Iterator[Record]:
+    for tape, orders in market.slices(quotes):
+        yield from chain(order_records(orders), encode(tape))
+    yield from market.heartbeats()
+
+
+def json_beside_peers(broker: str, folder: Path, repeats: int) -> Samples:
+    """They take turns, so that a slow spell of the machine falls on all alike."""
+    samples: Samples = {name: [] for name in ("JSON", *_PEER_RUNS)}
+    market = Market()
+    with topics(broker) as theirs, topics(broker) as ours:
+        sender = Sender(theirs)
+        for tape, _ in Market().slices(JSON_QUOTES):
+            for topic, value, key, partition in one_a_record(tape):
+                sender.send(topic, key, value, partition)
+        sender.flush()
+        with worker(ours, folder) as rig:
+            loader = Loader(ours)
+            rig.open_book(loader, market)
+            for _ in range(repeats):
+                samples["JSON"].append(
+                    rig.measure(loader, mixed(market, JSON_QUOTES, one_a_record), JSON_QUOTES)
+                )
+                rig.wait_until_quiet()
+                for name, (python, script, count) in _PEER_RUNS.items():
+                    command = [python, str(_PEERS / script), broker, theirs.name(QUOTES), str(count)]
+                    output = subprocess.check_output(command, cwd=folder, timeout=600)
+                    samples[name].append(Sample(**orjson.loads(output[output.rindex(b"{") :])))
+    return samples
+
+
+def packed_frames(broker: str, folder: Path, repeats: int, market: Market, quotes: int) -> list[Sample]:
+    with topics(broker) as cluster, worker(cluster, folder) as rig:
+        loader = Loader(cluster)
+        rig.open_book(loader, market)
+        samples = [rig.measure(loader, mixed(market, quotes, packed), quotes) for _ in range(repeats)]
+        # The peak must include a snapshot of the largest partition, which a short run may end before.
+        time.sleep(SNAPSHOT_INTERVAL_S)
+        rig.wait_until_quiet(share=0.5)
+        return [sample._replace(peak_mb=peak_mb(rig.process.pid)) for sample in samples]
+
+
+def packed_default(broker: str, folder: Path, repeats: int) -> Samples:
+    return {"packed": packed_frames(broker, folder, repeats, Market(), PACKED_QUOTES)}
+
+
+def book_sizes(broker: str, folder: Path, repeats: int) -> Samples:
+    return {
+        f"{series:,} series": packed_frames(broker, folder, repeats, Market(series, 20), 20_000_000)
+        for series in (20_000, 1_500_000)
+    }
+
+
+def ten_times(broker: str, folder: Path, repeats: int) -> Samples:
+    """Each on a new worker, so that the peaks are its own."""
+    return {
+        f"{millions} million": packed_frames(broker, folder, runs, Market(), millions * 10**6)
+        for millions, runs in ((15, repeats), (150, 1))
+    }
+
+
+def _only_orders(market: Market) -> Iterator[Record]:
+    for _ in range(ORDERS // 10_000):
+        yield from order_records(market.load.orders(market.now_ns + np.arange(10_000) * 10_000))
+        market.now_ns += 10_000 * 10_000
+    yield from market.heartbeats()
+
+
+def orders_only(broker: str, folder: Path, repeats: int) -> Samples:
+    market = Market()
+    with topics(broker) as cluster, worker(cluster, folder) as rig:
+        loader = Loader(cluster)
+        rig.open_book(loader, market)
+        return {"orders": [rig.measure(loader, _only_orders(market), ORDERS) for _ in range(repeats)]}
+
+
+def opra_capture(_broker: str, folder: Path, repeats: int) -> Samples:
+    """The whole command, start-up and sorting included."""
+    market, capture, orders = Market(), folder / "opra.pcap", folder / "orders.jsonl"
+
+    def tapes() -> Iterator[Tape]:
+        yield from market.opening()
+        with orders.open("wb") as file:
+            for tape, its_orders in market.slices(CAPTURE_MESSAGES - 3_200_000):
+                file.writelines(orjson.dumps(order) + b"\n" for order in its_orders)
+                yield tape
+
+    with capture.open("wb") as file:
+        write_capture(file, tapes(), Encoder(messages_per_block=3, keep_times=False))
+    os.sync()
+    return {"OPRA capture": [_check([capture, orders], folder / "check.log") for _ in range(repeats)]}
+
+
+def _check(files: list[Path], log: Path) -> Sample:
+    started_at, peak = time.perf_counter(), 0.0
+    with log.open("wb") as errors:
+        command = [sys.executable, "-m", "tapewatch", "check", *map(str, files)]
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        peak = max(peak, peak_mb(process.pid))
+        time.sleep(0.02)
+    _, status, usage = ended
+    if status or f"Read: {CAPTURE_MESSAGES:,} quotes" not in log.read_text():
+        raise RuntimeError(f"check did not read the whole capture:\n{log.read_text()}")
+    return Sample(CAPTURE_MESSAGES, time.perf_counter() - started_at, usage.ru_utime + usage.ru_stime, peak)
