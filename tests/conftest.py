@@ -12,6 +12,11 @@ from tests.support.deployment import Deployment
 ROOT = Path(__file__).parents[1]
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Compressed bytes hold the time, and parallel runs need the same ids in every process."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = ROOT.parent / "shared"

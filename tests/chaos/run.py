@@ -57,8 +57,11 @@ class Chaos:
         self._running.append(victim)
 
     def restart_broker(self):
+        for worker in self._running:
+            worker.wait_until_ready()  # one that starts without a broker rightly gives up
         self._running.append(self._victim())
         self._broker.stop(kill=self._rng.random() < 0.5)
+        time.sleep(12)  # long enough for every client to give its connections up
         self._broker.start()
 
     def run(self, faults):
@@ -73,7 +76,8 @@ class Chaos:
         finally:
             feeder.finish()
         live = deployment.results()
-        assert all(worker.process.poll() is None for worker in self._running)
+        for worker in self._running:
+            assert worker.process.poll() is None, worker.log
         expected = tapewatch("check", write_events(deployment.folder / "input.jsonl", feeder.events), "--all")
         found, wanted = Counter(canonical(live)), Counter(canonical(expected.messages))
         assert not wanted - found, (

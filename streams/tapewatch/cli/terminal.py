@@ -11,6 +11,8 @@ import orjson
 from rich.console import Console
 from rich.progress import Progress
 
+_REPEAT_AFTER_S = 10
+
 stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
@@ -29,6 +31,16 @@ class _LogLines(logging.Handler):
     def __init__(self, *, stamped: bool, as_json: bool) -> None:
         super().__init__()
         self._stamped, self._as_json = stamped, as_json
+        self._last_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """While Kafka is away, Faust's client repeats the same few lines many times a second."""
+        if record.name.startswith("aiokafka"):
+            source = (record.pathname, record.lineno)
+            if record.created - self._last_at.get(source, 0) < _REPEAT_AFTER_S:
+                return False
+            self._last_at[source] = record.created
+        return True
 
     def emit(self, record: logging.LogRecord) -> None:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")

@@ -80,6 +80,8 @@ class Cluster:
             "enable.metrics.push": False,
             "socket.nagle.disable": True,
             "reconnect.backoff.max.ms": 1000,
+            # After bootstrapping anew, librdkafka 2.16 can wait for ever on a group's old coordinator.
+            "metadata.recovery.strategy": "none",
             "logger": _client_log,
             "error_cb": self._note_failure,
         }

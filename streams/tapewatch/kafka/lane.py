@@ -7,7 +7,7 @@ meanwhile joins the next one.
 import logging
 import time
 from collections import Counter
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -25,12 +25,14 @@ from tapewatch.kafka.inputs import Pair
 from tapewatch.kafka.journal import Position
 from tapewatch.kafka.patience import Patience
 from tapewatch.kafka.recovery import Recovered
+from tapewatch.kafka.transactions import TransactionFailed
 
 log = logging.getLogger(__name__)
 
 _MOST_UNSENT = 30_000
 _WORTH_A_COMMIT = 2_000
 _GATHER_S = 0.1
+_LONGEST_COMMIT_S = 45
 _QUIET_AFTER_S = 0.5
 # The group's offsets are only for lag monitors, and cost two more round trips.
 _GROUP_INTERVAL_S = 1
@@ -139,10 +141,13 @@ class Lane:
 
     def is_free(self) -> bool:
         """Whether no commit is under way. Raises what the last one raised."""
-        if self._committing and self._committing.done():
-            self._committing.result()
-            self._committing = None
+        if self._committing and (self._committing.done() or self._commit_time_left_s <= 0):
+            self.finish_commit()
         return self._committing is None
+
+    @property
+    def _commit_time_left_s(self) -> float:
+        return self._sent_at + _LONGEST_COMMIT_S - time.monotonic()
 
     def commit_if_due(self, nbbo_per_second: float) -> None:
         """Call only after `advance`, with no read in between."""
@@ -202,7 +207,7 @@ class Lane:
         self._unsaved_since = None
 
         def write() -> None:
-            if committed.exception():
+            if wait([committed], _LONGEST_COMMIT_S).not_done or committed.exception():
                 return  # `is_free` raises it
             snapshot = snapshots.Snapshot(position, journal_end, arrays)
             try:
@@ -218,6 +223,9 @@ class Lane:
 
     def finish_commit(self) -> None:
         if self._committing:
+            # The client does not always honour its own time-outs. A new producer will fence this one.
+            if wait([self._committing], max(0, self._commit_time_left_s)).not_done:
+                raise TransactionFailed(f"a commit has not ended in {_LONGEST_COMMIT_S} s")
             self._committing.result()
             self._committing = None
 

@@ -53,8 +53,8 @@ class Watchdog:
             (answer,) = admin.describe_consumer_groups(
                 [self._group], request_timeout=CONNECT_TIMEOUT_S
             ).values()
-            members = answer.result().members
-        except (KafkaException, Unavailable) as error:
+            members = answer.result(2 * CONNECT_TIMEOUT_S).members
+        except (KafkaException, Unavailable, TimeoutError) as error:
             log.warning("cannot look at the cluster: %s", describe(error))
             return
         if partitions != context.partitions:

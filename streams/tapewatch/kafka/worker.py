@@ -80,7 +80,6 @@ class Worker:
     def __init__(self, cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, web: WebAddress) -> None:
         partitions = require_co_partitioned(cluster, definitions())
         group, client_id = cluster.name(WORKERS_GROUP), f"tapewatch-{secrets.token_hex(4)}"
-        self.web_address = web
         self.app = _App(
             group,
             broker=[f"kafka://{address}" for address in cluster.broker.split(",")],
