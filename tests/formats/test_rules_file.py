@@ -56,6 +56,7 @@ def test_no_file_and_an_empty_one_give_the_defaults(load):
         RULES.replace("\n", "\r\n"),
         RULES.upper(),
         RULES.lower(),
+        RULES.replace('"1.00"', '"1.000"'),
         RULES.replace(" =", "\u00a0="),
         RULES.replace('"XSP"', "\u201cXSP\u201d"),
         RULES.replace('"1.00"', '"1,00"').replace("20000", '"20000"').replace("true", '"true"'),

@@ -72,7 +72,9 @@ def _classes(value: object) -> Classes:
 def _number(value: object) -> object:
     """Decimals stay exact, and a number in quotes is still a number."""
     if type(value) is str:
-        value = Decimal(plain_decimal(value.strip(), None))
+        text = value.strip()
+        # No rule allows an amount in the thousands, so a lone point is the decimal one.
+        value = Decimal(text if re.fullmatch(r"[0-9]+\.[0-9]+", text) else plain_decimal(text, None))
     if type(value) is not Decimal:
         return value
     return int(value) if value.is_finite() and value.adjusted() < 20 and value == int(value) else str(value)

@@ -12,6 +12,7 @@ from tapewatch.market.nbbo import Market
 from tapewatch.market.orders import LEG, TERMS, Order
 from tapewatch.market.prices import format_price
 from tapewatch.market.symbols import STOCK, format_series
+from tapewatch.rules.findings import Explanation
 from tapewatch.rules.schedule import Schedule, Subjects
 
 
@@ -105,6 +106,16 @@ class OrderBatch:
             "input": self.orders[order].to_json(),
         }
 
-    def net_price_phrase(self, order: int) -> str:
+    def explain_contra(
+        self, order: int, source: str, contra: int, allowance: int, **more: object
+    ) -> Explanation:
+        """For a limit on how far a price may be through the net price that `source` makes available."""
+        price = self.price[order]
+        figures = {"contra": contra, "allowance": allowance, "excess": price - contra}
+        shown = {name: format_price(figure) for name, figure in figures.items()}
         opening = "Net price" if self.terms["side"][order] == BUY else "Restated as a buy, net price"
-        return f"{opening} {format_price(self.price[order])}"
+        return Explanation(
+            f"{opening} {format_price(price)} is {shown['excess']} above {source} of {shown['contra']},"
+            f" more than the {shown['allowance']} allowed.",
+            self.evidence(order, price, contra + allowance, **shown, **more),
+        )

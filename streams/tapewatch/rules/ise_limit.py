@@ -27,20 +27,14 @@ def limit_price(batch: OrderBatch) -> Iterator[Finding]:
             batch.describe_leg(leg, quotes=True) | {"contra_price": format_price(leg_prices[leg])}
             for leg in batch.legs_of(order)
         ]
-        excess = format_price(batch.price[order] - contra[order])
-        return Explanation(
-            f"{batch.net_price_phrase(order)} is {excess} above the {format_price(contra[order])} available"
-            f" from ISE's own quotes, more than the {format_price(allowance[order])} allowed.",
-            batch.evidence(
-                order,
-                batch.price[order],
-                contra[order] + allowance[order],
-                contra=format_price(contra[order]),
-                allowance=format_price(allowance[order]),
-                excess=excess,
-                settings=format_settings({"limit_amount": amount[order], "limit_percent": percent[order]}),
-                legs=legs,
-            ),
+        settings = format_settings({"limit_amount": amount[order], "limit_percent": percent[order]})
+        return batch.explain_contra(
+            order,
+            "ISE's own contra-side price",
+            contra[order],
+            allowance[order],
+            settings=settings,
+            legs=legs,
         )
 
     results = decide(

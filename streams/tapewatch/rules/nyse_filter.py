@@ -52,22 +52,11 @@ def price_filter(batch: OrderBatch) -> Iterator[Finding]:
             for leg in batch.legs_of(order)
         ]
         first = batch.first_legs[order]
-        excess = format_price(batch.price[order] - contra[order])
-        return Explanation(
-            f"{batch.net_price_phrase(order)} is {excess} above the contra-side NBBO of"
-            f" {format_price(contra[order])}, more than the {format_price(amount[order])} allowed.",
-            batch.evidence(
-                order,
-                batch.price[order],
-                contra[order] + amount[order],
-                contra=format_price(contra[order]),
-                allowance=format_price(amount[order]),
-                excess=excess,
-                settings=format_settings({n: v[first] for n, v in zip(_SETTINGS, specified, strict=True)}),
-                legs=legs,
-            ),
-            CITATIONS[int(batch.terms["exchange"][order])],
+        settings = format_settings({name: v[first] for name, v in zip(_SETTINGS, specified, strict=True)})
+        told = batch.explain_contra(
+            order, "the contra-side NBBO", contra[order], amount[order], settings=settings, legs=legs
         )
+        return told._replace(rule=CITATIONS[int(batch.terms["exchange"][order])])
 
     results = decide(
         applies,
