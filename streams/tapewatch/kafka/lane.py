@@ -125,7 +125,10 @@ class Lane:
         at_end = position.quotes >= ends.quotes
         self._patience.note_arrivals(engine.arrivals, now)
         timed_out = self._patience.timed_out(
-            now, at_end=at_end, keeping_up=position.quotes >= self._ends.quotes
+            now,
+            at_end=at_end,
+            keeping_up=position.quotes >= self._ends.quotes,
+            crowded=not self.inputs.wants_orders,
         )
         waited = engine.orders.numbers
         judged = engine.advance(

@@ -29,13 +29,15 @@ class Patience:
     def order_read_at(self, number: int) -> float:
         return next(at for at, arrivals in self._arrivals if arrivals.orders > number)
 
-    def timed_out(self, now: float, *, at_end: bool, keeping_up: bool) -> Arrivals:
+    def timed_out(self, now: float, *, at_end: bool, keeping_up: bool, crowded: bool) -> Arrivals:
+        """`crowded` says that no more orders can be read until some leave."""
         silent = at_end and now - self.quoted_at >= self._wait_s
         expired = Arrivals()
         if silent or keeping_up:
             before = now - (self._wait_s if silent else max(self._wait_s, LONGEST_WAIT_S))
             for at, arrivals in self._arrivals:
                 if at > before:
-                    break
+                    # Or a backlog of orders would sit out the whole wait again for each queueful.
+                    return arrivals if silent and crowded and not any(expired) else expired
                 expired = arrivals
         return expired
