@@ -90,12 +90,16 @@ class Timeline:
 
     def standing_at(self, cells: Ints, ts_ns: Ints) -> tuple[Ints, Flags]:
         """The position of each cell's last quote at or before its time, and whether there is one."""
-        # A cell and a time do not fit one integer, but a cell and the time's rank among those asked do.
-        moments, ranks = np.unique(ts_ns, return_inverse=True)
-        width = np.int64(len(moments) + 1)
-        keys = self.rows.cells * width + np.searchsorted(moments, self.rows.quotes["ts"])
-        positions = np.searchsorted(keys, cells * width + ranks, side="right") - 1
-        return positions, (positions >= 0) & (self.rows.cells.take(positions) == cells)
+        cells, times_ns = cells.astype(self.rows.cells.dtype), self.rows.quotes["ts"].copy()
+        starts, stops = (np.searchsorted(self.rows.cells, cells, side) for side in ("left", "right"))
+        # A binary search within each cell's run, since a cell and a time do not fit one integer.
+        positions = starts - 1
+        for bit in reversed(range(int((stops - starts).max(initial=0)).bit_length())):
+            tried = positions + (1 << bit)
+            positions = np.where(
+                (tried < stops) & (times_ns.take(tried, mode="clip") <= ts_ns), tried, positions
+            )
+        return positions, positions >= starts
 
     def latest(self) -> Located:
         return self.rows.where(np.append(self.rows.cells[1:] != self.rows.cells[:-1], True))
