@@ -9,7 +9,7 @@ from importlib import import_module
 import click
 
 from tapewatch.cli.terminal import log_to_stderr, say
-from tapewatch.cli.tuning import tune_process
+from tapewatch.engine.tuning import tune_process
 from tapewatch.market.errors import CannotRun
 
 # Each is defined in the module of its name, which is imported only when it is wanted.

@@ -80,6 +80,10 @@ class Engine:
         """With orders still unread, reading more quotes now would only lengthen the history."""
         return self.quote_clock.steady_ns > self.order_clock.steady_ns + self.timing.history_ns
 
+    @property
+    def orders_lead(self) -> bool:
+        return self.order_clock.steady_ns > self.quote_clock.steady_ns + self.timing.history_ns
+
     def add_tape(self, tape: Tape) -> dict[int, str]:
         """Returns the cause for each row that the book refused, by position."""
         refused: dict[int, str] = {}

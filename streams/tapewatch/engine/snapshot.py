@@ -10,6 +10,7 @@ from tapewatch.engine.engine import Engine
 from tapewatch.engine.events import parse_event
 from tapewatch.engine.recent import Recent
 from tapewatch.engine.trades import Entry, Trade, rows_of
+from tapewatch.engine.tuning import release_free_memory
 from tapewatch.market.arrays import opaque
 from tapewatch.market.book import COLUMNS, Book, new_cells
 from tapewatch.market.crosses import Cross
@@ -19,6 +20,8 @@ from tapewatch.market.orders import Order
 from tapewatch.market.series_index import KEY, SeriesIndex
 
 Array = NDArray[np.generic]
+
+_LARGE_BOOK_BYTES = 128 << 20
 
 # By the last part of an array's name.
 _DTYPES: dict[str, np.dtype[np.generic]] = {
@@ -46,6 +49,8 @@ def capture(engine: Engine) -> dict[str, Array]:
     """A copy that stays as it is while the engine goes on."""
     book = engine.book
     used = int(np.flatnonzero(book.index.keys["root"]).max(initial=0)) + 1
+    if book.current.nbytes >= _LARGE_BOOK_BYTES:
+        release_free_memory()
     values = {
         "next_seq": book.next_seq,
         "complete_from_ns": book.history.complete_from_ns,

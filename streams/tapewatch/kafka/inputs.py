@@ -15,6 +15,7 @@ from tapewatch.market.crosses import Cross
 from tapewatch.market.orders import Order
 
 MOST_WAITING = 50_000
+_ENOUGH_WAITING = 5_000
 
 
 class Pair(NamedTuple):
@@ -47,6 +48,11 @@ class Inputs:
     @property
     def wants_orders(self) -> bool:
         return len(self.engine.orders) < MOST_WAITING
+
+    def orders_can_wait(self, quotes_end: int) -> bool:
+        """In a backlog of quotes, orders that are far ahead are better left in Kafka than held in memory."""
+        plenty = len(self.engine.orders) >= _ENOUGH_WAITING
+        return plenty and self.quotes.position < quotes_end and self.engine.orders_lead
 
     def wants_quotes(self, orders_end: int) -> bool:
         """Not while they lead orders that are still to be read. The two are never both held back."""

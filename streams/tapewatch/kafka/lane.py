@@ -103,7 +103,7 @@ class Lane:
         if len(self.outputs) >= _MOST_UNSENT:
             return False
         inputs, letters, before = self.inputs, [], self.inputs.position
-        if inputs.wants_orders:
+        if inputs.wants_orders and not inputs.orders_can_wait(self._ends.quotes):
             letters += inputs.take_orders(inputs.orders.read())
         if inputs.wants_quotes(self._ends.orders) and (batch := inputs.quotes.read()).values:
             letters += inputs.take_quotes(batch)
@@ -212,12 +212,14 @@ class Lane:
         def write() -> None:
             if wait([committed], _LONGEST_COMMIT_S).not_done or committed.exception():
                 return  # `is_free` raises it
-            snapshot = snapshots.Snapshot(position, journal_end, arrays)
+            context, snapshot = self._context, snapshots.Snapshot(position, journal_end, arrays)
             try:
-                snapshots.write(self._context.cluster, self._context.blocks, self.partition, snapshot)
+                snapshots.write(
+                    context.cluster, context.blocks, self.partition, snapshot, context.stopping.wait
+                )
             except Unavailable as error:
                 log.warning("partition %d: snapshot not saved: %s", self.partition, error)
-                self._context.incidents["snapshot_failed"] += 1
+                context.incidents["snapshot_failed"] += 1
                 self._unsaved_since = unsaved_since
             finally:
                 arrays.clear()

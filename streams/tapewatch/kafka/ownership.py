@@ -51,8 +51,7 @@ class Ownership:
         for partition in assigned - self.lanes.keys() - self._opening.keys():
             if time.monotonic() >= self._retry_at.get(partition, 0):
                 # A copy, since another rebalance may change the table during recovery.
-                table = self._context.blocks
-                blocks = {key: table.get(key, b"") for key in snapshots.keys_of(table, partition)}
+                blocks = snapshots.copy_of(self._context.blocks, partition)
                 self._opening[partition] = self._recoveries.submit(recover, self._context, partition, blocks)
 
     @contextmanager

@@ -5,7 +5,8 @@ mid-snapshot nor an old owner that is still writing can damage another snapshot.
 """
 
 import secrets
-from collections.abc import Iterator, MutableMapping
+import time
+from collections.abc import Callable, Iterator, MutableMapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from tapewatch.market.errors import CannotRun
 
 VERSION = 1
 _BLOCK_BYTES = 768 << 10
+_MOST_BLOCKS_UNSENT = 8
+_REST_PER_WORK = 4
 _MANIFEST = "manifest"
 
 Blocks = MutableMapping[str, bytes]
@@ -85,16 +88,33 @@ def keys_of(blocks: Blocks, partition: int) -> list[str]:
     return [key for key in blocks if key.startswith(f"{partition}/")]
 
 
-def write(cluster: Cluster, blocks: Blocks, partition: int, snapshot: Snapshot) -> None:
-    """Save to the table and its changelog, then delete what came before. Blocks until Kafka has it."""
+def copy_of(blocks: Blocks, partition: int) -> dict[str, bytes]:
+    """It starts again if a block vanishes, since a newer snapshot has then just replaced that one."""
+    while True:
+        keys = keys_of(blocks, partition)
+        copy = {key: value for key in keys if (value := blocks.get(key)) is not None}
+        if len(copy) == len(keys):
+            return copy
+
+
+def write(
+    cluster: Cluster, blocks: Blocks, partition: int, snapshot: Snapshot, rest: Callable[[float], object]
+) -> None:
+    """Save to the table and its changelog, then delete what came before. Blocks until Kafka has it.
+
+    Between blocks it calls `rest` with the seconds to wait, so that alerts need not wait for the processor.
+    """
     sender = Sender(cluster)
     older = keys_of(blocks, partition)
     generations = {key.rpartition("/")[0] for key in older}
-    for key, value in encode(snapshot, partition):
-        if key.endswith(_MANIFEST):
+    rested_cpu_s = time.thread_time()
+    for number, (key, value) in enumerate(encode(snapshot, partition), 1):
+        if key.endswith(_MANIFEST) or number % _MOST_BLOCKS_UNSENT == 0:
             sender.flush()
         sender.send(CHANGELOG, key, value, partition)
         blocks[key] = value
+        rest((time.thread_time() - rested_cpu_s) * _REST_PER_WORK)
+        rested_cpu_s = time.thread_time()
     sender.flush()
     # Manifests go first, even unseen ones, so that none is ever left without its blocks.
     for key in dict.fromkeys([*(f"{generation}/{_MANIFEST}" for generation in generations), *older]):

@@ -5,13 +5,19 @@ import gc
 import platform
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 def tune_process() -> None:
     # A batch makes many objects that die at once and form no cycles; searching them is wasted time.
     gc.set_threshold(200_000, 20, 100)
     # By default glibc hands each batch's buffers back to the kernel, and pays page faults for the next.
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
+    if _GLIBC:
         for setting, megabytes in ((_M_TRIM_THRESHOLD, 32), (_M_TOP_PAD, 8), (_M_MMAP_THRESHOLD, 8)):
-            mallopt(setting, megabytes << 20)
+            _GLIBC.mallopt(setting, megabytes << 20)
+
+
+def release_free_memory() -> None:
+    """Before a large copy, which cannot use the holes that batches have left in the heap."""
+    if _GLIBC:
+        _GLIBC.malloc_trim(0)
