@@ -7,7 +7,7 @@ from benchmarks.rig import Sample
 from benchmarks.throughput import Samples
 from tapewatch.market.fields import Json
 
-RATES_HEADING = "| Run | Events a run | Per CPU-second | Per wall-second | Peak MB |\n|---|--:|--:|--:|--:|"
+RATES_HEADING = "| Run | Events | Per CPU-second | Per wall-second | Peak MiB by run |\n|---|--:|--:|--:|--:|"
 _CHARTED = {
     "packed": "tapewatch, packed frames",
     "bare loop": "Bare loop (parses only)",
@@ -31,8 +31,8 @@ def rate(samples: Sequence[Sample], clock: str = "cpu_s") -> float:
 def rate_rows(samples: Samples) -> Iterator[str]:
     for name, runs in samples.items():
         by_cpu, by_wall = (spread([run.count / seconds(run) for run in runs], -2) for seconds in _CLOCKS)
-        peak_mb = max(run.peak_mb for run in runs)
-        yield f"| {name} | {runs[0].count:,} | {by_cpu} | {by_wall} | {peak_mb:,.0f} |"
+        peaks = " / ".join(f"{run.peak_mb:,.0f}" for run in runs)
+        yield f"| {name} | {runs[0].count:,} | {by_cpu} | {by_wall} | {peaks} |"
 
 
 _CLOCKS: tuple[Callable[[Sample], float], ...] = (lambda run: run.cpu_s, lambda run: run.wall_s)
@@ -64,14 +64,13 @@ def targets_table(samples: Samples, latencies: dict[int, Json]) -> Iterator[str]
                 cpu >= least,
             )
     if large := samples.get("1,500,000 series"):
-        yield row(
-            "Memory at 1,500,000 series", "under 2 GB", f"{large[0].peak_mb:,.0f} MB", large[0].peak_mb < 1907
-        )
+        peak_gb = large[-1].peak_mb * 2**20 / 10**9
+        yield row("Memory at 1,500,000 series", "under 2 GB", f"{peak_gb:.2f} GB", peak_gb < 2)
     if "150 million" in samples:
         once, tenfold = samples["15 million"], samples["150 million"]
         times, grown = (
             10 * rate(once, "wall_s") / rate(tenfold, "wall_s"),
-            tenfold[0].peak_mb / once[0].peak_mb,
+            tenfold[-1].peak_mb / once[-1].peak_mb,
         )
         yield row("Ten times the input: time", "at most 11 times", f"{times:.1f} times", times <= 11)
         yield row("Ten times the input: memory", "flat (within 10%)", f"{grown:.2f} times", grown <= 1.1)

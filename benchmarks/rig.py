@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from urllib.request import urlopen
 
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
@@ -22,6 +23,7 @@ from tapewatch.kafka.topics import JOURNAL, create_missing, definitions
 
 SNAPSHOT_INTERVAL_S = 20
 """Three times as often as by default, so that short runs pay for snapshots too."""
+_QUIET_CORES = 0.15
 
 
 class Sample(NamedTuple):
@@ -34,6 +36,19 @@ class Sample(NamedTuple):
 def peak_mb(pid: int) -> float:
     """0 once the process has ended."""
     return sum(map(int, re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text()))) / 1024
+
+
+@contextmanager
+def noting_steal(name: str, shares: dict[str, float]) -> Iterator[None]:
+    """Notes how much of its processors a virtual machine's host kept from it, which spoils a measurement."""
+
+    def ticks() -> list[int]:
+        return list(map(int, Path("/proc/stat").read_text().split()[1:9]))
+
+    before = ticks()
+    yield
+    *_, stolen = spent = [now - then for now, then in zip(ticks(), before, strict=True)]
+    shares[name] = stolen / sum(spent)
 
 
 class Rig:
@@ -55,12 +70,22 @@ class Rig:
             self.check_alive()
             time.sleep(0.01)
 
-    def wait_until_quiet(self, share: float = 0.15) -> None:
+    def wait_until_quiet(self) -> None:
         """Until it has nothing left to write to `nbbo`, and no snapshot under way."""
         while True:
             before_s = self.cpu_s()
             time.sleep(0.5)
-            if self.cpu_s() - before_s < share * 0.5:
+            if (self.cpu_s() - before_s) / 0.5 < _QUIET_CORES:
+                return
+
+    def wait_for_snapshots(self) -> None:
+        """Until each partition's work so far has been copied for a snapshot."""
+        started_at = time.monotonic()
+        while True:
+            time.sleep(1)
+            with urlopen(f"http://127.0.0.1:{self.port}/metrics") as answer:
+                ages_s = re.findall(r"snapshot_age_seconds\{.*\} (\S+)", answer.read().decode())
+            if max(map(float, ages_s)) < time.monotonic() - started_at:
                 return
 
     def measure(self, loader: Loader, records: Iterable[Record], count: int) -> Sample:

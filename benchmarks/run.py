@@ -1,4 +1,4 @@
-"""Measures one worker beside its peers on a new Apache Kafka. Linux only; it needs 15 GB of free disk."""
+"""Measures one worker beside its peers on a new Apache Kafka. Linux only; it needs 30 GB of free disk."""
 
 import argparse
 import tempfile
@@ -8,6 +8,7 @@ from benchmarks import report, throughput
 from benchmarks.feed import PARTITIONS
 from benchmarks.latency import alert_latency
 from benchmarks.recovery import recovery_seconds
+from benchmarks.rig import noting_steal
 from deploy.kafka.local_kafka import LocalKafka
 
 _THROUGHPUT = {
@@ -23,22 +24,26 @@ _PARTS = [*_THROUGHPUT, "latency", "recovery"]
 
 def _measure(broker: str, folder: Path, parts: list[str], repeats: int, chart: Path | None) -> None:
     samples: throughput.Samples = {}
+    stolen: dict[str, float] = {}
     print(report.RATES_HEADING, flush=True)
     for part in filter(_THROUGHPUT.__contains__, parts):
-        measured = _THROUGHPUT[part](broker, folder, repeats)
+        with noting_steal(part, stolen):
+            measured = _THROUGHPUT[part](broker, folder, repeats)
         print(*report.rate_rows(measured), sep="\n", flush=True)
         samples |= measured
     print()
     latencies = {}
     for partitions in (PARTITIONS, 1) if "latency" in parts else ():
         rate = int(report.rate(samples["packed"], "wall_s") / 4)
-        latencies[partitions] = latency = alert_latency(broker, folder, rate, partitions)
-        figures = ", ".join(f"{name} {value:,.2f}" for name, value in latency.items())
+        with noting_steal(f"latency on {partitions}", stolen):
+            latencies[partitions] = latency = alert_latency(broker, folder, rate, partitions)
+        figures = "; ".join(f"{name} {round(value, 2):,}" for name, value in latency.items())
         print(f"Latency with {partitions} partitions: {figures}\n", flush=True)
     print(*report.targets_table(samples, latencies), "", sep="\n", flush=True)
     if "recovery" in parts:
         for case, seconds in recovery_seconds(broker, folder, repeats).items():
             print(f"Recovery {case}: {report.spread(seconds, 1)} s")
+    print("Stolen by the host:", ", ".join(f"{part} {share:.0%}" for part, share in stolen.items()))
     if chart:
         chart.write_text(report.chart(samples))
 

@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from benchmarks.feed import Loader, Market, Record, one_a_record, order_records, packed
-from benchmarks.rig import SNAPSHOT_INTERVAL_S, Sample, peak_mb, topics, worker
+from benchmarks.rig import Sample, peak_mb, topics, worker
 from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import QUOTES
 from tapewatch.market.tape import Tape
@@ -71,9 +71,8 @@ def packed_frames(broker: str, folder: Path, repeats: int, market: Market, quote
         rig.open_book(loader, market)
         samples = [rig.measure(loader, mixed(market, quotes, packed), quotes) for _ in range(repeats)]
         # The peak must include a snapshot of the largest partition, which a short run may end before.
-        time.sleep(SNAPSHOT_INTERVAL_S)
-        rig.wait_until_quiet(share=0.5)
-        return [sample._replace(peak_mb=peak_mb(rig.process.pid)) for sample in samples]
+        rig.wait_for_snapshots()
+        return [*samples[:-1], samples[-1]._replace(peak_mb=peak_mb(rig.process.pid))]
 
 
 def packed_default(broker: str, folder: Path, repeats: int) -> Samples:
@@ -90,8 +89,8 @@ def book_sizes(broker: str, folder: Path, repeats: int) -> Samples:
 def ten_times(broker: str, folder: Path, repeats: int) -> Samples:
     """Each on a new worker, so that the peaks are its own."""
     return {
-        f"{millions} million": packed_frames(broker, folder, runs, Market(), millions * 10**6)
-        for millions, runs in ((15, repeats), (150, 1))
+        f"{millions} million": packed_frames(broker, folder, repeats, Market(), millions * 10**6)
+        for millions in (15, 150)
     }
 
 
