@@ -21,7 +21,7 @@ from tapewatch.market.series_index import KEY, SeriesIndex
 
 Array = NDArray[np.generic]
 
-_LARGE_BOOK_BYTES = 128 << 20
+_LARGE_BOOK_BYTES = 200 << 20
 
 # By the last part of an array's name.
 _DTYPES: dict[str, np.dtype[np.generic]] = {
@@ -63,16 +63,17 @@ def capture(engine: Engine) -> dict[str, Array]:
         "trades": [[trade.row.hex(), trade.given_id, trade.repeats] for trade in engine.trades.events],
         "alerted": [entry.to_list() for entry in engine.alerted],
     }
-    arrays: dict[str, Array] = {
+    arrays: dict[str, Array] = {}
+    # These are never changed in place, so they need no copy. They go first, to be let go of soonest.
+    history = {f"history{number}": chunk.rows for number, chunk in enumerate(book.history.chunks)}
+    for name, rows in ({"parked": book.parked} | history).items():
+        arrays |= {f"{name}.cells": rows.cells.astype("<i4", copy=False), f"{name}.quotes": rows.quotes}
+    arrays |= {
         "json": np.frombuffer(orjson.dumps(values), np.uint8),
         "keys": opaque(book.index.keys[:used]).copy().view(KEY),
         "changed": book.changed[:used].copy(),
         "quotes": opaque(book.current[: used * COLUMNS]).copy().view(CELL),
     }
-    # These are never changed in place, so they need no copy.
-    history = {f"history{number}": chunk.rows for number, chunk in enumerate(book.history.chunks)}
-    for name, rows in ({"parked": book.parked} | history).items():
-        arrays |= {f"{name}.cells": rows.cells.astype("<i4", copy=False), f"{name}.quotes": rows.quotes}
     for name, recent in _recents(engine).items():
         for age, counts in (("older", recent.older), ("newer", recent.newer)):
             arrays[f"{name}.{age}.digests"] = np.frombuffer(b"".join(counts), "V16")

@@ -6,7 +6,7 @@ mid-snapshot nor an old owner that is still writing can damage another snapshot.
 
 import secrets
 import time
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from typing import NamedTuple
 
 import numpy as np
@@ -39,22 +39,23 @@ class Snapshot(NamedTuple):
     arrays: dict[str, Array]
 
 
-def _pieces(arrays: dict[str, Array]) -> Iterator[memoryview]:
-    for array in arrays.values():
+def _pieces(arrays: Iterable[Array]) -> Iterator[memoryview]:
+    for array in arrays:
         whole = array.view(np.uint8).data
         yield from (whole[start : start + _BLOCK_BYTES] for start in range(0, len(whole), _BLOCK_BYTES))
 
 
 def encode(snapshot: Snapshot, partition: int) -> Iterator[tuple[str, bytes]]:
-    """Keys and values, the manifest last."""
+    """Keys and values, the manifest last. It uses the arrays up, to free their memory as it goes."""
     generation = f"{partition}/{snapshot.position.sequence:012d}-{secrets.token_hex(4)}"
     compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
-    for number, piece in enumerate(_pieces(snapshot.arrays)):
+    lengths = {name: len(array) for name, array in snapshot.arrays.items()}
+    for number, piece in enumerate(_pieces(map(snapshot.arrays.pop, lengths))):
         yield f"{generation}/{number}", compressor.compress(piece)
     contents = {
         "position": snapshot.position.to_json(),
         "journal_offset": snapshot.journal_offset,
-        "arrays": {name: len(array) for name, array in snapshot.arrays.items()},
+        "arrays": lengths,
     }
     yield f"{generation}/{_MANIFEST}", b"%d\n%b" % (VERSION, compressor.compress(orjson.dumps(contents)))
 
@@ -75,7 +76,7 @@ def decode_latest(blocks: dict[str, bytes], partition: int) -> Snapshot | None:
             )
         contents = orjson.loads(decompress(packed))
         arrays = {name: empty_array(name, length) for name, length in contents["arrays"].items()}
-        for number, piece in enumerate(_pieces(arrays)):
+        for number, piece in enumerate(_pieces(arrays.values())):
             if (block := blocks.pop(f"{generation}/{number}", None)) is None:
                 raise ValueError(f"block {number} is missing")
             piece[:] = decompress(block)
