@@ -77,7 +77,9 @@ class Chaos:
             feeder.finish()
         live = deployment.results()
         for worker in self._running:
-            assert worker.process.poll() is None, worker.log
+            # An outage in mid-rebalance can stall Faust. That worker must say so, and the others take over.
+            gave_up = self._broker and worker.process.poll() == 2 and "given no assignment" in worker.log
+            assert worker.process.poll() is None or gave_up, worker.log
         expected = tapewatch("check", write_events(deployment.folder / "input.jsonl", feeder.events), "--all")
         found, wanted = Counter(canonical(live)), Counter(canonical(expected.messages))
         assert not wanted - found, (

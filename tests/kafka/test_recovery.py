@@ -1,6 +1,7 @@
 """What a worker does with saved state, damaged state and changed topics."""
 
 import base64
+import os
 import signal
 
 import orjson
@@ -176,3 +177,30 @@ def test_a_setting_survives_a_restart_and_one_that_arrives_after_its_time_is_rep
     ]
     assert [notice["ref"] for notice in deployment.read(NOTICES) if notice.get("late")] == ["tardy"]
     assert worker.log.count("is late") == 1
+
+
+LOSES_FIRST_FETCH = """
+from faust.transport.consumer import Consumer
+
+fetch = Consumer._wait_next_records
+
+
+async def lose_once(self, timeout):
+    records, partitions = await fetch(self, timeout)
+    if not records:
+        return records, partitions
+    Consumer._wait_next_records = fetch
+    return {}, partitions
+
+
+Consumer._wait_next_records = lose_once
+"""
+
+
+def test_a_snapshot_that_faust_fetched_and_dropped_is_fetched_again(deployment, tmp_path):
+    send(deployment, QUOTES, *opening())
+    run_and_stop(deployment)
+    (tmp_path / "sitecustomize.py").write_text(LOSES_FIRST_FETCH)
+    worker = deployment.start_worker(env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    worker.wait_for_log("fetching its records again")
+    worker.wait_for_log(f"partition {PARTITION}: ready .* 2 series from its snapshot")

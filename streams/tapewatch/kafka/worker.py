@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import faust
+from aiokafka.errors import KafkaError  # type: ignore[import-untyped]
 from faust.app import base
 
 from tapewatch.kafka import snapshots
@@ -30,6 +31,8 @@ log = logging.getLogger(__name__)
 
 _PROBE_INTERVAL_S = 3
 _LEAVE_TIMEOUT_S = 10
+_LONGEST_FAUST_FETCH_S = 1.2
+_TABLE_PATIENCE_S = 4
 
 
 class WebAddress(NamedTuple):
@@ -134,6 +137,9 @@ class Worker:
 
     async def _on_partitions_revoked(self, *_args: object, **_kwargs: object) -> None:
         self.runner.ownership.assigned = None
+        if cast(Any, self.app.tables).recovery.in_recovery:
+            # A fetch still under way would take the next recovery's first records, and Faust would drop them.
+            await asyncio.sleep(_LONGEST_FAUST_FETCH_S)
 
     async def _on_rebalance_complete(self, *_args: object, **_kwargs: object) -> None:
         recovery = cast(Any, self.app.tables).recovery
@@ -159,7 +165,8 @@ class Worker:
             loop.add_signal_handler(number, self.context.stopping.set)
         engines = _EngineService(self.runner)
         await engines.start()
-        helpers = [asyncio.ensure_future(job()) for job in (self._run_app, self._watch, self._probe)]
+        jobs = (self._run_app, self._watch, self._probe, self._refetch_lost_blocks)
+        helpers = [asyncio.ensure_future(job()) for job in jobs]
         try:
             done, _ = await asyncio.wait([engines.finished, *helpers], return_when=asyncio.FIRST_COMPLETED)
             for job in done:
@@ -185,6 +192,25 @@ class Worker:
         while not (stall := self.watchdog.stall()):
             await asyncio.sleep(0.5)
         raise CannotRun(f"stalled: {stall}; check Kafka and restart the worker")
+
+    async def _refetch_lost_blocks(self) -> None:
+        """Faust can drop changelog records that it has fetched, and then waits for them for ever."""
+        before = None
+        while True:
+            await asyncio.sleep(_TABLE_PATIENCE_S)
+            recovery, consumer = cast(Any, self.app.tables).recovery, cast(Any, self.app.consumer)
+            behind = {
+                place: max(0, recovery.active_offsets[place])
+                for place, remaining in recovery.active_remaining().items()
+                if remaining > 0 and recovery.in_recovery and consumer.flow_active
+            }
+            if behind and behind == before:
+                log.warning("the table's recovery has made no progress; fetching its records again")
+                try:
+                    await consumer.seek_wait(behind)
+                except (KafkaError, TimeoutError) as error:
+                    log.warning("cannot fetch the table's records again: %r", error)
+            before = behind
 
     async def _probe(self) -> None:
         while True:
