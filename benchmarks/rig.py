@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
-from urllib.request import urlopen
+from urllib.request import ProxyHandler, build_opener
 
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
@@ -83,7 +83,7 @@ class Rig:
         started_at = time.monotonic()
         while True:
             time.sleep(1)
-            with urlopen(f"http://127.0.0.1:{self.port}/metrics") as answer:
+            with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{self.port}/metrics") as answer:
                 ages_s = re.findall(r"snapshot_age_seconds\{.*\} (\S+)", answer.read().decode())
             if max(map(float, ages_s)) < time.monotonic() - started_at:
                 return

@@ -17,7 +17,7 @@ SECONDS = 120
 
 
 def market(orders_a_second):
-    """The offer moves every second, so an order that is judged at the wrong time gets the wrong verdict."""
+    """The offer moves every second, so the verdict on an order at 1.30 depends on its time."""
     moves = [quote(second, ask="2.50" if second % 2 else "2.10") for second in range(1, SECONDS)]
     count = SECONDS * orders_a_second
     orders = [spread(n / orders_a_second, f"o{n}", "1.20" if n % 97 else "1.30") for n in range(count)]
