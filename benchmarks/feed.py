@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import orjson
 
-from tapewatch.formats.frames import pack_frames
+from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.publisher import partition_of
 from tapewatch.kafka.sender import produce

@@ -11,7 +11,7 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 from benchmarks.feed import Loader, Market, order_records, partitions_of
 from benchmarks.rig import topics, worker
 from tapewatch.engine.outputs import REJECTS
-from tapewatch.formats.frames import pack_frames
+from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.sender import produce
 from tapewatch.kafka.topics import QUOTES
 from tapewatch.market.fields import Json

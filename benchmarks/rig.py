@@ -17,9 +17,9 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 from benchmarks.feed import PARTITIONS, Loader, Market, Record, packed
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.embedded import child_process, free_port
-from tapewatch.kafka.inputs import Pair, input_places
-from tapewatch.kafka.journal import Position, parse_record
 from tapewatch.kafka.topics import JOURNAL, create_missing, definitions
+from tapewatch.worker.inputs import InputOffsets, input_places
+from tapewatch.worker.state.journal import Position, parse_record
 
 SNAPSHOT_INTERVAL_S = 20
 """Three times as often as by default, so that short runs pay for snapshots too."""
@@ -112,7 +112,7 @@ class Rig:
                 self.check_alive()
                 for message in journal.consume(1_000, 0.02):
                     if not message.error() and _covers(
-                        message.value() or b"", Pair.of(ends, message.partition() or 0)
+                        message.value() or b"", InputOffsets.of(ends, message.partition() or 0)
                     ):
                         unfinished.discard(message.partition() or 0)
             return Sample(
@@ -128,7 +128,7 @@ class Rig:
         )
 
 
-def _covers(value: bytes, ends: Pair) -> bool:
+def _covers(value: bytes, ends: InputOffsets) -> bool:
     position = parse_record(value, JOURNAL)
     if not isinstance(position, Position):
         return False

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition, consistent
 
+from tapewatch.doctor.samples import take_samples
 from tapewatch.engine.outputs import REJECTS
-from tapewatch.kafka.doctor.samples import take_samples
 from tapewatch.kafka.publisher import partition_of
 from tapewatch.market.symbols import Classes
 from tests.support import message_examples

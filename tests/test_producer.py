@@ -8,7 +8,7 @@ import pytest
 
 import tapewatch
 from tapewatch import ROW, CannotRun, InvalidEvent, Producer
-from tapewatch.kafka.doctor.samples import take_samples
+from tapewatch.doctor.samples import take_samples
 from tapewatch.kafka.lag import input_lag
 from tapewatch.kafka.publisher import partition_of
 from tapewatch.market.symbols import Classes

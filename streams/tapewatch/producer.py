@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from tapewatch.engine.events import parse_event
-from tapewatch.formats.json_tape import tape_from_json
-from tapewatch.formats.merge import Batch
-from tapewatch.formats.row_checks import faulty_rows
+from tapewatch.formats.files.sorting import SortedEvents
 from tapewatch.formats.rules_file import load_rulebook
+from tapewatch.formats.wire.json.tape import tape_from_json
+from tapewatch.formats.wire.row_checks import faulty_rows
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.publisher import Publisher
 from tapewatch.market.arrays import Records
@@ -50,7 +50,7 @@ class Producer:
                 faults[number] = str(error)
         if faults:
             raise InvalidEvent(f"event {min(faults)}: {faults[min(faults)]}")
-        self._publisher.send_batch(Batch(tape, others, 0), heartbeats=False)
+        self._publisher.send_batch(SortedEvents(tape, others, 0), heartbeats=False)
 
     def send_rows(self, rows: Records) -> None:
         """Send an array of dtype ROW, with no Python step for each row. Validated like `send`."""

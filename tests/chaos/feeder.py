@@ -9,7 +9,7 @@ import orjson
 from confluent_kafka import KafkaException
 
 from tapewatch.engine.events import parse_event
-from tapewatch.formats.frames import pack_frames
+from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 from tapewatch.market.symbols import Classes
 from tapewatch.market.tape import TAPE_TYPES, parse_row
@@ -37,7 +37,7 @@ class Feeder(threading.Thread):
 
     def run(self):
         try:
-            self._patiently(self._producer.init_transactions)
+            self._with_retries(self._producer.init_transactions)
             for events in slices(self._seed):
                 self._send(events)
                 self.events += events
@@ -90,13 +90,15 @@ class Feeder(threading.Thread):
                 for topic, *record in records:
                     producer.produce(self._cluster.name(topic), *record)
                 producer.flush()
-                return self._patiently(producer.commit_transaction if commit else producer.abort_transaction)
+                return self._with_retries(
+                    producer.commit_transaction if commit else producer.abort_transaction
+                )
             except KafkaException as error:
                 if not error.args[0].txn_requires_abort():
                     raise
-                self._patiently(producer.abort_transaction)
+                self._with_retries(producer.abort_transaction)
 
-    def _patiently(self, call):
+    def _with_retries(self, call):
         for _ in range(12):
             try:
                 return call(10)

@@ -20,7 +20,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tapewatch.cli.main import tapewatch
 from tapewatch.cli.web_options import TOKEN_VARIABLE
 from tapewatch.engine.coverage import CheckCoverage
-from tapewatch.kafka.feed_metrics import serve_metrics
+from tapewatch.feed.metrics import serve_metrics
 from tapewatch.rules.codes import Result
 from tests.support import message_examples
 from tests.support.deployment import eventually

@@ -11,12 +11,12 @@ import orjson
 
 from tapewatch.engine.events import parse_event
 from tapewatch.engine.snapshot import restore
-from tapewatch.formats.frames import unpack_frame
 from tapewatch.formats.rules_file import load_rulebook
-from tapewatch.kafka.journal import parse_record
-from tapewatch.kafka.snapshots import decode_latest
+from tapewatch.formats.wire.frames import unpack_frame
 from tapewatch.market.symbols import parse_root
 from tapewatch.rules.rulebook import ALL_PENNY, PENNY
+from tapewatch.worker.state.journal import parse_record
+from tapewatch.worker.state.snapshots import decode_latest
 from tests.support.engine_runs import decoded, new_engine, run, tape_of
 from tests.support.events import LOW, at, heartbeat, opening, spread, summary, trade, widening
 

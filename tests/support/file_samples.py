@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import databento_dbn as dbn
 
-from tapewatch.formats.files import read_file
+from tapewatch.formats.files.recognition import read_file
 from tapewatch.formats.items import Invalid, Reading, Remark
 from tapewatch.market.tape import Tape
 

@@ -5,13 +5,13 @@ from confluent_kafka import Message
 
 from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.engine.nbbo_feed import NbboFeed
-from tapewatch.formats.records import decode_events
-from tapewatch.kafka.dead_letters import dead_letters
+from tapewatch.formats.wire.records import decode_events
 from tapewatch.kafka.publisher import partition_of
-from tapewatch.kafka.reader import Batch
+from tapewatch.kafka.reader import FetchedRecords
 from tapewatch.kafka.topics import DEFAULT_PARTITIONS, ORDERS
 from tapewatch.market.symbols import Classes
 from tapewatch.market.tape import TAPE_TYPES
+from tapewatch.worker.dead_letters import dead_letters
 from tests.support.engine_runs import decoded, new_engine, run, tape_of
 
 INPUT_LINES = """\
@@ -37,7 +37,9 @@ def nbbo_messages(events):
 def dead_letters_of(value, key=b"XYZ"):
     partition = partition_of("XYZ", DEFAULT_PARTITIONS)
     message = Message(topic=ORDERS, partition=partition, offset=3, key=key, value=value)
-    return decoded(dead_letters(Batch([message], [value]), decode_events([value], ORDER_TYPES, Classes())[1]))
+    return decoded(
+        dead_letters(FetchedRecords([message], [value]), decode_events([value], ORDER_TYPES, Classes())[1])
+    )
 
 
 def outputs():

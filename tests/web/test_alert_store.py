@@ -6,14 +6,14 @@ import orjson
 import pytest
 
 from tapewatch.engine.outputs import FLOOR, REJECTS
-from tapewatch.kafka.reader import Place
+from tapewatch.kafka.reader import Partition
 from tapewatch.simulate.market import DEFAULT_START_NS
 from tapewatch.web.alert_reader import AlertReader
 from tapewatch.web.alert_store import AlertStore
 from tapewatch.web.spreadsheet import alerts_csv
 from tests.support.deployment import eventually
 
-PLACE = Place(REJECTS, 0)
+PLACE = Partition(REJECTS, 0)
 
 
 def alert(number, **changes):
@@ -62,7 +62,7 @@ def test_a_foreign_record_is_refused(value):
 
 def test_forgetting_a_partition_leaves_the_others_and_the_bounds():
     store = filled(AlertStore(most=3), [1, 2])
-    store.add(alert(3), Place(FLOOR, 0), 3)
+    store.add(alert(3), Partition(FLOOR, 0), 3)
     store.forget({PLACE})
     assert ids(store) == ["a3"]
     assert ids(filled(store, [4, 5, 6])) == ["a6", "a5", "a4"]

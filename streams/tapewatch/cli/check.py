@@ -13,14 +13,14 @@ from tapewatch.engine.coverage import Coverage
 from tapewatch.engine.engine import Engine, Timing
 from tapewatch.engine.notices import accept_change
 from tapewatch.engine.outputs import NOTICES, Output
-from tapewatch.formats.merge import Batch
+from tapewatch.formats.files.sorting import SortedEvents
 from tapewatch.market.times import format_time
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule
 from tapewatch.rules.settings import Change
 
 
-def _judge(engine: Engine, batch: Batch, files: Files) -> Iterator[Output]:
+def _judge(engine: Engine, batch: SortedEvents, files: Files) -> Iterator[Output]:
     changes = [event for event in batch.events if isinstance(event, Change)]
     yield from filter(None, (accept_change(engine.schedule, change) for change in changes))
     engine.add_orders([event for event in batch.events if not isinstance(event, Change)])

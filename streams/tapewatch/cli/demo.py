@@ -25,7 +25,7 @@ from tapewatch.engine.outputs import ALERT_TOPICS
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.embedded import LOOPBACK, child_process, embedded_broker, free_port, last_line
 from tapewatch.kafka.lag import input_lag
-from tapewatch.kafka.reader import Offsets, Place
+from tapewatch.kafka.reader import OffsetLookup, Partition
 from tapewatch.kafka.tail import follow
 from tapewatch.kafka.topics import QUOTES, create_missing, definitions
 from tapewatch.market.errors import CannotRun
@@ -36,7 +36,7 @@ from tapewatch.simulate.market import simulate, stream
 
 _PARTITIONS = 2
 _SECONDS = 12
-_PATIENCE_S = 40
+_SILENCE_TIMEOUT_S = 40
 
 
 class _DemoWorker:
@@ -56,11 +56,13 @@ class _DemoWorker:
             raise CannotRun(f"the worker ended: {last_line(self._log)}")
 
     def wait_until(self, done: Callable[[], object], what: str) -> None:
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + _SILENCE_TIMEOUT_S
         while not done():
             self.check_alive()
             if time.monotonic() > deadline:
-                raise CannotRun(f"the worker did not {what} in {_PATIENCE_S} s: {last_line(self._log)}")
+                raise CannotRun(
+                    f"the worker did not {what} in {_SILENCE_TIMEOUT_S} s: {last_line(self._log)}"
+                )
             time.sleep(0.2)
 
 
@@ -80,8 +82,8 @@ def _start_worker(cluster: Cluster, port: int) -> Iterator[_DemoWorker]:
 
 def _prepare_topics(cluster: Cluster) -> None:
     create_missing(cluster, definitions(), _PARTITIONS, None)
-    places = [Place(QUOTES, number) for number in range(cluster.require([QUOTES])[QUOTES])]
-    with closing(Offsets(cluster)) as offsets:
+    places = [Partition(QUOTES, number) for number in range(cluster.require([QUOTES])[QUOTES])]
+    with closing(OffsetLookup(cluster)) as offsets:
         if any(offsets.ends(places).values()):
             raise CannotRun(f"{cluster.name(QUOTES)} already holds quotes; give the demo another --prefix")
 

@@ -13,9 +13,9 @@ from tapewatch.cli.main import COULD_NOT_RUN
 from tapewatch.cli.options import cluster_options, json_option, option, rules_file_option
 from tapewatch.cli.results import Results
 from tapewatch.cli.terminal import printable, say
+from tapewatch.doctor.examination import Examination
+from tapewatch.doctor.findings import Diagnosis, counted
 from tapewatch.kafka.cluster import Cluster
-from tapewatch.kafka.doctor.examination import Examination
-from tapewatch.kafka.doctor.findings import Diagnosis, counted
 
 _PROBLEMS_FOUND = 1
 _CELLS = "{:<8} {:<13} "

@@ -13,12 +13,12 @@ import click
 from tapewatch.cli.options import cluster_options, option, parsed_by, rules_option
 from tapewatch.cli.reading import SOME_INVALID
 from tapewatch.cli.terminal import log_to_stderr
+from tapewatch.feed.listener import Listener, Subscription
+from tapewatch.feed.live import Feed
+from tapewatch.feed.metrics import serve_metrics
 from tapewatch.formats.items import Invalid, Remark
 from tapewatch.formats.opra.udp import Address
 from tapewatch.kafka.cluster import Cluster
-from tapewatch.kafka.feed import Feed
-from tapewatch.kafka.feed_metrics import serve_metrics
-from tapewatch.kafka.listener import Listener, Subscription
 from tapewatch.kafka.publisher import Publisher
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.times import MILLISECOND_NS

@@ -7,13 +7,13 @@ import click
 from tapewatch.cli.options import cluster_options, rules_option
 from tapewatch.cli.reading import Files, file_arguments
 from tapewatch.cli.terminal import progress, say
-from tapewatch.formats.merge import Batch, TimeOrder
+from tapewatch.formats.files.sorting import SortedEvents, TimeOrder
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.publisher import Publisher
 from tapewatch.rules.rulebook import Rulebook
 
 
-def _with_progress(ordered: TimeOrder) -> Iterator[Batch]:
+def _with_progress(ordered: TimeOrder) -> Iterator[SortedEvents]:
     with progress("Publishing", ordered.count) as advance:
         for batch in ordered.batches():
             yield batch

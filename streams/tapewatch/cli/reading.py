@@ -11,9 +11,9 @@ import click
 from tapewatch.cli.options import FILE, bundle, option, parsed_by
 from tapewatch.cli.terminal import progress, say
 from tapewatch.engine.events import Event
-from tapewatch.formats.files import read_file
+from tapewatch.formats.files.recognition import read_file
+from tapewatch.formats.files.sorting import TimeOrder
 from tapewatch.formats.items import Invalid, Reading, Remark
-from tapewatch.formats.merge import TimeOrder
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.symbols import Classes

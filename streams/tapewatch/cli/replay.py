@@ -22,20 +22,20 @@ from tapewatch.cli.terminal import progress, say
 from tapewatch.engine.engine import Timing
 from tapewatch.engine.outputs import ALERT_TOPICS, DEAD_LETTERS, NOTICES, VERDICTS, Output
 from tapewatch.kafka.cluster import Cluster
-from tapewatch.kafka.reader import Offsets, Place
-from tapewatch.kafka.replay import Replay, Scope
+from tapewatch.kafka.reader import OffsetLookup, Partition
 from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import JOURNAL, create_missing
 from tapewatch.market.errors import CannotRun, InvalidEvent
 from tapewatch.market.symbols import parse_root
 from tapewatch.market.times import parse_time
+from tapewatch.replay import Replay, Scope
 from tapewatch.rules.rulebook import Rulebook
 
 
 def _destination(cluster: Cluster, prefix: str, partitions: int) -> Sender:
     target = cluster.under(prefix)
-    places = [Place(JOURNAL, number) for number in range(target.partition_counts().get(JOURNAL, 0))]
-    with closing(Offsets(target)) as offsets:
+    places = [Partition(JOURNAL, number) for number in range(target.partition_counts().get(JOURNAL, 0))]
+    with closing(OffsetLookup(target)) as offsets:
         if prefix == cluster.prefix or (places and any(offsets.ends(places).values())):
             raise CannotRun(f"the topics under prefix {prefix!r} are live; choose another --to-prefix")
     create_missing(target, (*ALERT_TOPICS, VERDICTS, NOTICES, DEAD_LETTERS), partitions, None)

@@ -11,9 +11,9 @@ import click
 
 from tapewatch.cli.options import FILE, bundle, option
 from tapewatch.kafka.embedded import LOOPBACK, free_port
-from tapewatch.kafka.worker import WebAddress
 from tapewatch.market.errors import CannotRun, quoted
 from tapewatch.web.access import Access, is_loopback
+from tapewatch.worker.app import WebAddress
 
 DEFAULT_WEB_PORT = 6066
 TOKEN_VARIABLE = "TAPEWATCH_WEB_TOKEN"

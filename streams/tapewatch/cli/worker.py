@@ -15,11 +15,11 @@ from tapewatch.cli.terminal import log_to_stderr
 from tapewatch.cli.web_options import WebOptions, web_options
 from tapewatch.engine.engine import Timing
 from tapewatch.kafka.cluster import Cluster
-from tapewatch.kafka.context import WorkerOptions
-from tapewatch.kafka.worker import Worker
 from tapewatch.market.errors import CannotRun
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.web.site import install
+from tapewatch.worker.app import Worker
+from tapewatch.worker.context import WorkerOptions
 
 log = logging.getLogger(__name__)
 

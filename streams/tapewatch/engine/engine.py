@@ -14,9 +14,9 @@ from tapewatch.engine import outputs
 from tapewatch.engine.clock import WINDOW, Clock
 from tapewatch.engine.coverage import Coverage
 from tapewatch.engine.outputs import Output, Subject
-from tapewatch.engine.recent import Recent
-from tapewatch.engine.trades import Alerted, Trade, identify, rows_of, trade_outputs
-from tapewatch.engine.waiting import Waiting
+from tapewatch.engine.recent import RecentDigests
+from tapewatch.engine.trades import AlertedTrades, Trade, identify, rows_of, trade_outputs
+from tapewatch.engine.waiting import WaitingEvents
 from tapewatch.market.arrays import Flags, Ints
 from tapewatch.market.book import Book
 from tapewatch.market.crosses import Cross, Fill
@@ -64,9 +64,9 @@ class Engine:
         self._writes_verdicts = verdicts
         self.book = Book()
         self.quote_clock, self.order_clock = Clock(), Clock()
-        self.orders, self.trades = Waiting[Order | Cross](), Waiting[Trade]()
-        self.recent_orders, self.recent_trades = Recent(), Recent()
-        self.alerted = Alerted()
+        self.orders, self.trades = WaitingEvents[Order | Cross](), WaitingEvents[Trade]()
+        self.recent_orders, self.recent_trades = RecentDigests(), RecentDigests()
+        self.alerted = AlertedTrades()
         self.late_before_ns = 0
         self.judged_through_ns = 0
         self._tidied_ns = 0

@@ -56,16 +56,16 @@ def heading(kind: str, message_id: str, ts_ns: int) -> Json:
     return {"type": kind, "id": message_id, "ts": ts_ns, "time": format_time(ts_ns)}
 
 
-def alert(topic: str, subject: Subject, code: Code, told: Explanation, timed_out: bool) -> Output:
+def alert(topic: str, subject: Subject, code: Code, explanation: Explanation, timed_out: bool) -> Output:
     message = heading("alert", output_id(subject.digest, code), subject.ts) | {
         "code": code,
-        "rule": told.rule or code.rule,
+        "rule": explanation.rule or code.rule,
         "ref": subject.id,
         "exchange": chr(subject.exchange),
         "member": subject.member,
         "class": subject.option_class,
-        "message": told.message,
-        "evidence": told.evidence,
+        "message": explanation.message,
+        "evidence": explanation.evidence,
     }
     return Output(topic, subject.option_class, orjson.dumps(message), subject.ts, timed_out)
 

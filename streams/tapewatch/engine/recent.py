@@ -3,7 +3,7 @@
 GENERATION = 100_000
 
 
-class Recent:
+class RecentDigests:
     """Remembers at least the last GENERATION distinct digests, and at most twice as many."""
 
     def __init__(self) -> None:

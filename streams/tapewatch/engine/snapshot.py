@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.events import parse_event
-from tapewatch.engine.recent import Recent
-from tapewatch.engine.trades import Entry, Trade, rows_of
+from tapewatch.engine.recent import RecentDigests
+from tapewatch.engine.trades import AlertedTrade, Trade, rows_of
 from tapewatch.engine.tuning import release_free_memory
 from tapewatch.market.arrays import opaque
 from tapewatch.market.book import COLUMNS, Book, new_cells
 from tapewatch.market.crosses import Cross
 from tapewatch.market.fields import Json
-from tapewatch.market.history import CELL, Located
+from tapewatch.market.history import CELL, CellQuotes
 from tapewatch.market.orders import Order
 from tapewatch.market.series_index import KEY, SeriesIndex
 
@@ -41,7 +41,7 @@ def empty_array(name: str, length: int) -> Array:
     return np.empty(length, _DTYPES[name.rpartition(".")[2]])
 
 
-def _recents(engine: Engine) -> dict[str, Recent]:
+def _recents(engine: Engine) -> dict[str, RecentDigests]:
     return {"recent_orders": engine.recent_orders, "recent_trades": engine.recent_trades}
 
 
@@ -86,10 +86,10 @@ def restore(engine: Engine, arrays: dict[str, Any]) -> None:
     values: Json = orjson.loads(arrays["json"].tobytes())
     engine.book = book = Book(SeriesIndex(arrays["keys"]), arrays["quotes"])
     book.changed, book.next_seq = arrays["changed"], values["next_seq"]
-    book.parked = Located(arrays["parked.cells"], arrays["parked.quotes"])
+    book.parked = CellQuotes(arrays["parked.cells"], arrays["parked.quotes"])
     book.history.complete_from_ns = values["complete_from_ns"]
     for number, replaced_ns in enumerate(values["replaced_ns"]):
-        rows = Located(arrays[f"history{number}.cells"], arrays[f"history{number}.quotes"])
+        rows = CellQuotes(arrays[f"history{number}.cells"], arrays[f"history{number}.quotes"])
         book.history.append(rows, replaced_ns)
     for clock, (stamps, beat) in zip((engine.quote_clock, engine.order_clock), values["clocks"], strict=True):
         clock.observe(np.array(stamps), beat)
@@ -98,7 +98,7 @@ def restore(engine: Engine, arrays: dict[str, Any]) -> None:
     engine.orders.add(orders, np.array([order.ts for order in orders], np.int64))
     trades = [Trade(bytes.fromhex(row), given_id, repeats) for row, given_id, repeats in values["trades"]]
     engine.trades.add(trades, rows_of(trades)["ts"])
-    engine.alerted.apply(map(Entry.from_list, values["alerted"]))
+    engine.alerted.apply(map(AlertedTrade.from_list, values["alerted"]))
     for name, recent in _recents(engine).items():
         recent.older, recent.newer = (
             dict(zip(arrays[f"{part}.digests"].tolist(), arrays[f"{part}.counts"].tolist(), strict=True))

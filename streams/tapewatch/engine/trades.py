@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 
 from tapewatch.engine.outputs import TRADE_THROUGHS, Output, Subject, alert, heading, output_id
-from tapewatch.engine.recent import Recent
+from tapewatch.engine.recent import RecentDigests
 from tapewatch.market.arrays import Flags, Records, opaque
 from tapewatch.market.prices import format_price
 from tapewatch.market.symbols import Classes, format_series
@@ -35,7 +35,7 @@ class Trade(NamedTuple):
         return self.given_id or f"trade-{self.digest().hex()[:24]}"
 
 
-def identify(tape: Tape, recent: Recent) -> list[Trade]:
+def identify(tape: Tape, recent: RecentDigests) -> list[Trade]:
     """The tape's trades, less any that repeat both the id and the content of a recent one."""
     rows = tape.rows.copy()
     for unused in ("ask", "ask_size", "bid_exchange", "ask_exchange"):
@@ -62,7 +62,7 @@ class Match(NamedTuple):
     size: int
 
 
-class Entry(NamedTuple):
+class AlertedTrade(NamedTuple):
     match: Match
     ts: int
     ref: str
@@ -71,24 +71,24 @@ class Entry(NamedTuple):
     """False for the entry that retracts it."""
 
     @staticmethod
-    def from_list(values: list[object]) -> "Entry":
-        return Entry._make([Match._make(values[:6]), *values[6:]])
+    def from_list(values: list[object]) -> "AlertedTrade":
+        return AlertedTrade._make([Match._make(values[:6]), *values[6:]])
 
     def to_list(self) -> list[object]:
         return [*self.match, *self[1:]]
 
 
-class Alerted:
+class AlertedTrades:
     """The alerts that a cancel could still retract."""
 
     def __init__(self) -> None:
-        self._standing: dict[Match, list[Entry]] = {}
-        self._news: list[Entry] = []
+        self._standing: dict[Match, list[AlertedTrade]] = {}
+        self._news: list[AlertedTrade] = []
 
-    def __iter__(self) -> Iterator[Entry]:
+    def __iter__(self) -> Iterator[AlertedTrade]:
         return (entry for entries in self._standing.values() for entry in entries)
 
-    def apply(self, entries: Iterable[Entry]) -> None:
+    def apply(self, entries: Iterable[AlertedTrade]) -> None:
         for entry in entries:
             others = [e for e in self._standing.pop(entry.match, []) if e.alert_id != entry.alert_id]
             if standing := others + [entry] * entry.standing:
@@ -96,16 +96,16 @@ class Alerted:
         if len(self._standing) > MOST_ALERTED:
             self._standing = dict(list(self._standing.items())[MOST_ALERTED // 10 :])
 
-    def record(self, entry: Entry) -> None:
+    def record(self, entry: AlertedTrade) -> None:
         self.apply([entry])
         self._news.append(entry)
 
-    def take_news(self) -> list[Entry]:
+    def take_news(self) -> list[AlertedTrade]:
         """What was recorded since the last call. Applying it to an older copy brings that up to date."""
         news, self._news = self._news, []
         return news
 
-    def latest(self, match: Match, ts_ns: int) -> Entry | None:
+    def latest(self, match: Match, ts_ns: int) -> AlertedTrade | None:
         earlier = [entry for entry in reversed(self._standing.get(match, [])) if entry.ts <= ts_ns]
         return max(earlier, key=lambda entry: entry.ts, default=None)
 
@@ -118,7 +118,7 @@ def trade_outputs(
     rows: Records,
     findings: Sequence[Finding],
     timed_out: Flags,
-    alerted: Alerted,
+    alerted: AlertedTrades,
     classes: Classes,
 ) -> Iterator[Output]:
     """Alerts and retractions, in the order of the trades, since a cancel may follow its trade at once."""
@@ -131,11 +131,13 @@ def trade_outputs(
         match = Match(eastern_day(ts_ns), root, contract, exchange, price, size)
         option_class = classes.of_root(root)
         if finding := failed.get(n):
-            told = finding.explain(n)
-            told.evidence["input"] = row_to_json(row.tolist(), trade.id)
+            explanation = finding.explain(n)
+            explanation.evidence["input"] = row_to_json(row.tolist(), trade.id)
             subject = Subject(trade.digest(), ts_ns, trade.id, exchange, None, option_class)
-            alerted.record(Entry(match, ts_ns, trade.id, output_id(subject.digest, finding.code), True))
-            yield alert(TRADE_THROUGHS, subject, finding.code, told, bool(timed_out[n]))
+            alerted.record(
+                AlertedTrade(match, ts_ns, trade.id, output_id(subject.digest, finding.code), True)
+            )
+            yield alert(TRADE_THROUGHS, subject, finding.code, explanation, bool(timed_out[n]))
         elif entry := alerted.latest(match, ts_ns):
             alerted.record(entry._replace(standing=False))
             retraction = heading("retraction", output_id(entry.alert_id.encode(), "retraction"), ts_ns) | {

@@ -19,7 +19,7 @@ class Step(NamedTuple):
     through_ns: int
 
 
-class Waiting(Generic[T]):
+class WaitingEvents(Generic[T]):
     """A few steps describe exactly which events have left, so recovery need not judge them again."""
 
     def __init__(self) -> None:

@@ -5,9 +5,9 @@ import tomllib
 from decimal import Decimal
 from pathlib import Path
 
-from tapewatch.formats.text.cells import flag
-from tapewatch.formats.text.lines import MARK_UNDECODED, encoding_of
-from tapewatch.formats.text.numbers import plain_decimal
+from tapewatch.formats.files.text.cells import flag
+from tapewatch.formats.files.text.lines import MARK_UNDECODED, encoding_of
+from tapewatch.formats.files.text.numbers import plain_decimal
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.exchanges import ISE
 from tapewatch.market.fields import Json, optional, required

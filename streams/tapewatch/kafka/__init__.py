@@ -1,1 +1,1 @@
-"""The worker and every other Kafka client."""
+"""Kafka's clients: connecting, topics, reading and producing."""

@@ -37,7 +37,7 @@ def describe(error: Exception | KafkaError) -> str:
     return cause.str() if isinstance(cause, KafkaError) else str(cause)
 
 
-def patiently(ask: Callable[[], T]) -> T:
+def with_retries(ask: Callable[[], T]) -> T:
     """Ask again for a few seconds: a partition or group that was just made or moved has no leader yet."""
     deadline = time.monotonic() + CONNECT_TIMEOUT_S / 2
     while True:

@@ -4,23 +4,23 @@ from contextlib import closing
 
 from confluent_kafka import Consumer, KafkaException, TopicPartition
 
-from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe, patiently
-from tapewatch.kafka.reader import Offsets, Place
+from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe, with_retries
+from tapewatch.kafka.reader import OffsetLookup, Partition
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 
 
 def _committed(consumer: Consumer, places: list[TopicPartition]) -> list[TopicPartition]:
     try:
-        return patiently(lambda: consumer.committed(places, CONNECT_TIMEOUT_S))
+        return with_retries(lambda: consumer.committed(places, CONNECT_TIMEOUT_S))
     except KafkaException as error:
         raise Unavailable(f"cannot get the group's offsets: {describe(error)}; check the ACLs") from error
 
 
-def input_lag(cluster: Cluster) -> dict[Place, int]:
+def input_lag(cluster: Cluster) -> dict[Partition, int]:
     """For each input partition, the offsets that no committed transaction covers yet."""
     counts = cluster.require((QUOTES, ORDERS, SETTINGS))
-    places = [Place(topic, partition) for topic, count in counts.items() for partition in range(count)]
-    with closing(Offsets(cluster)) as offsets, closing(cluster.consumer()) as consumer:
+    places = [Partition(topic, partition) for topic, count in counts.items() for partition in range(count)]
+    with closing(OffsetLookup(cluster)) as offsets, closing(cluster.consumer()) as consumer:
         starts, ends = offsets.starts(places), offsets.ends(places)
         committed = _committed(
             consumer, [TopicPartition(cluster.name(topic), number) for topic, number in places]

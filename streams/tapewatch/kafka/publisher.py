@@ -7,8 +7,8 @@ import orjson
 from confluent_kafka import murmur2
 
 from tapewatch.engine.events import Event
-from tapewatch.formats.frames import pack_frames
-from tapewatch.formats.merge import Batch
+from tapewatch.formats.files.sorting import SortedEvents
+from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS, require_co_partitioned
@@ -75,7 +75,7 @@ class Publisher:
         else:
             self._sender.send(ORDERS, event.option_class, orjson.dumps(event.to_json()))
 
-    def send_batch(self, batch: Batch, *, heartbeats: bool) -> None:
+    def send_batch(self, batch: SortedEvents, *, heartbeats: bool) -> None:
         """Settings land before orders, and orders before quotes, so none finds a worker past its time."""
         for is_setting in (True, False):
             if events := [event for event in batch.events if isinstance(event, Change) == is_setting]:
@@ -86,7 +86,7 @@ class Publisher:
         if heartbeats:
             self.send_heartbeat(batch.last_ns, range(self.partition_count))
 
-    def send_sorted(self, batches: Iterable[Batch], *, heartbeats: bool) -> None:
+    def send_sorted(self, batches: Iterable[SortedEvents], *, heartbeats: bool) -> None:
         """A whole history. Heartbeats claim that it holds every quote, so leave them off if it has none."""
         last_ns = None
         for batch in batches:

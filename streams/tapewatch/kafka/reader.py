@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, Message, TopicPartition
 
-from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe, patiently
+from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe, with_retries
 from tapewatch.market.errors import CannotRun
 
 log = logging.getLogger(__name__)
 
 _MOST_RECORDS = 10_000
 _BATCH_BYTES = 4 << 20
-_PATIENCE_S = 60
+_SILENCE_TIMEOUT_S = 60
 _GONE = (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE)
 _HOPELESS = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
@@ -23,7 +23,7 @@ _HOPELESS = (
 )
 
 
-class Place(NamedTuple):
+class Partition(NamedTuple):
     topic: str
     """Without the prefix."""
     partition: int
@@ -33,7 +33,7 @@ class InputRemoved(CannotRun):
     """The records that come next are no longer in the topic."""
 
 
-class Batch(NamedTuple):
+class FetchedRecords(NamedTuple):
     messages: list[Message]
     values: list[bytes]
 
@@ -48,7 +48,7 @@ def check_error(error: KafkaError, name: str) -> None:
 class PartitionReader:
     """Has a consumer of its own, so that holding a partition back is just not reading it."""
 
-    def __init__(self, cluster: Cluster, place: Place, offset: int) -> None:
+    def __init__(self, cluster: Cluster, place: Partition, offset: int) -> None:
         self.place = place
         self.name = f"{cluster.name(place.topic)} partition {place.partition}"
         self.position = offset
@@ -64,7 +64,7 @@ class PartitionReader:
         )
         self._consumer.assign([TopicPartition(cluster.name(place.topic), place.partition, offset)])
 
-    def read(self, stop: int | None = None, wait_s: float = 0) -> Batch:
+    def read(self, stop: int | None = None, wait_s: float = 0) -> FetchedRecords:
         """What has been fetched, up to but not including `stop`. With nothing, it waits up to `wait_s`."""
         messages, self._held = self._held or self._consumer.consume(self._limit, 0), []
         if not messages and wait_s:
@@ -85,7 +85,7 @@ class PartitionReader:
             self._limit = max(
                 4, min(_MOST_RECORDS, _BATCH_BYTES * len(values) // (sum(map(len, values)) + 1))
             )
-        return Batch(messages, values)
+        return FetchedRecords(messages, values)
 
     def _without_errors(self, messages: list[Message]) -> Iterator[Message]:
         for message in messages:
@@ -102,16 +102,16 @@ class PartitionReader:
         else:
             check_error(error, self.name)
 
-    def read_until(self, stop: int) -> Iterator[Batch]:
+    def read_until(self, stop: int) -> Iterator[FetchedRecords]:
         """Blocks until `stop` is reached."""
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + _SILENCE_TIMEOUT_S
         while self.position < stop:
             batch = self.read(stop, wait_s=0.1)
             if batch.values:
                 yield batch
-                deadline = time.monotonic() + _PATIENCE_S
+                deadline = time.monotonic() + _SILENCE_TIMEOUT_S
             elif time.monotonic() > deadline:
-                raise Unavailable(f"{self.name} gave nothing for {_PATIENCE_S} s; check the brokers")
+                raise Unavailable(f"{self.name} gave nothing for {_SILENCE_TIMEOUT_S} s; check the brokers")
 
     def close(self) -> None:
         self._consumer.close()
@@ -122,21 +122,21 @@ def _offset(message: Message) -> int:
     return -1 if offset is None else offset
 
 
-class Offsets:
+class OffsetLookup:
     """Asks on a connection of its own, where no long fetch can hold up the answer."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._consumer = cluster.consumer()
 
-    def starts(self, places: Iterable[Place]) -> dict[Place, int]:
+    def starts(self, places: Iterable[Partition]) -> dict[Partition, int]:
         return self._ask(places, OFFSET_BEGINNING)
 
-    def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+    def ends(self, places: Iterable[Partition]) -> dict[Partition, int]:
         """Just past the last record that a reader of committed records can get now."""
         return self._ask(places, OFFSET_END)
 
-    def _ask(self, places: Iterable[Place], which: int) -> dict[Place, int]:
+    def _ask(self, places: Iterable[Partition], which: int) -> dict[Partition, int]:
         named = {(self._cluster.name(place.topic), place.partition): place for place in places}
 
         def ask() -> list[TopicPartition]:
@@ -148,7 +148,7 @@ class Offsets:
             return answers
 
         try:
-            answers = patiently(ask)
+            answers = with_retries(ask)
         except KafkaException as error:
             cause = f"cannot get offsets from {self._cluster.broker}: {describe(error)}"
             raise Unavailable(f"{cause}; check the brokers and the topics") from error

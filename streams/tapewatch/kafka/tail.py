@@ -8,7 +8,7 @@ import orjson
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, Message, TopicPartition
 
 from tapewatch.kafka.cluster import Cluster
-from tapewatch.kafka.reader import Offsets, Place, check_error
+from tapewatch.kafka.reader import OffsetLookup, Partition, check_error
 from tapewatch.market.fields import Json, an_object
 
 log = logging.getLogger(__name__)
@@ -30,8 +30,8 @@ def follow(
 ) -> Iterator[list[Json]]:
     """Committed messages, in batches. A batch is empty after a short wait, so the caller can stop."""
     counts = cluster.require(topics)
-    places = [Place(topic, partition) for topic, count in counts.items() for partition in range(count)]
-    with closing(Offsets(cluster)) as offsets:
+    places = [Partition(topic, partition) for topic, count in counts.items() for partition in range(count)]
+    with closing(OffsetLookup(cluster)) as offsets:
         ends = {
             (cluster.name(place.topic), place.partition): end for place, end in offsets.ends(places).items()
         }

@@ -9,7 +9,7 @@ import numpy as np
 
 from tapewatch.market.arrays import Flags, Ints, Records, distinct, opaque, spans
 from tapewatch.market.exchanges import COLUMN_OF, EXCHANGES
-from tapewatch.market.history import CELL, History, Located, Timeline
+from tapewatch.market.history import CELL, CellQuotes, History, Timeline
 from tapewatch.market.limits import MAX_SERIES
 from tapewatch.market.nbbo import QUOTE_LIFE_NS, Market
 from tapewatch.market.series_index import UNLISTED, SeriesIndex
@@ -51,7 +51,7 @@ class Book:
         self.current = new_cells(COLUMNS) if current is None else current
         """Series by exchange, flat."""
         self.history = History()
-        self.parked = Located.join([])
+        self.parked = CellQuotes.join([])
         self.next_seq = 1
         self.dropped_parked = 0
         self._now_ns = END_OF_TIME_NS - LEAD_NS
@@ -66,7 +66,7 @@ class Book:
         quotes = rows.view(_ROW_AS_CELL)["cell"].copy().view(CELL)
         quotes["seq"] = np.arange(len(rows), dtype=np.uint32) + np.uint32(self.next_seq)
         self.next_seq = (self.next_seq + len(rows)) % 2**32
-        arrived = Located(series * COLUMNS + COLUMN_OF.take(rows["exchange"]), quotes)
+        arrived = CellQuotes(series * COLUMNS + COLUMN_OF.take(rows["exchange"]), quotes)
         refused = np.flatnonzero(series == UNLISTED)
         self.changed[series] = True
         due = self._park_early(arrived.where(series != UNLISTED) if len(refused) else arrived, now_ns)
@@ -94,29 +94,29 @@ class Book:
             cramped, self.current = self.current, new_cells(series * COLUMNS)
             opaque(self.current)[: len(cramped)] = opaque(cramped)
 
-    def _park_early(self, arrived: Located, now_ns: int) -> Located:
+    def _park_early(self, arrived: CellQuotes, now_ns: int) -> CellQuotes:
         early = arrived.quotes["ts"] > now_ns + LEAD_NS
         ripe = self.parked.quotes["ts"] <= now_ns + LEAD_NS
         if not early.any() and not ripe.any():
             return arrived
-        due = Located.join([self.parked.where(ripe), arrived.where(~early)])
-        self.parked = Located.join([self.parked.where(~ripe), arrived.where(early)])
+        due = CellQuotes.join([self.parked.where(ripe), arrived.where(~early)])
+        self.parked = CellQuotes.join([self.parked.where(~ripe), arrived.where(early)])
         if len(self.parked.cells) > MOST_PARKED:
             self.dropped_parked += len(self.parked.cells) - MOST_PARKED
             nearest = np.argsort(self.parked.quotes["ts"], kind="stable")[:MOST_PARKED]
             self.parked = self.parked.take(np.sort(nearest))
         return due
 
-    def _scatter(self, new: Located, now_ns: int) -> None:
+    def _scatter(self, new: CellQuotes, now_ns: int) -> None:
         displaced, latest_ns = np.empty_like(new.quotes), 0
         for start in range(0, len(displaced), _ROWS_PER_SCATTER):
             step = slice(start, start + _ROWS_PER_SCATTER)
-            part = Located(new.cells[step], new.quotes[step])
+            part = CellQuotes(new.cells[step], new.quotes[step])
             latest_ns = max(latest_ns, self._swap_in(part, displaced[step], now_ns))
-        rows, quoted = Located(new.cells, displaced), displaced["ts"] > 0
+        rows, quoted = CellQuotes(new.cells, displaced), displaced["ts"] > 0
         self.history.append(rows if quoted.all() else rows.where(quoted), min(latest_ns, now_ns + LEAD_NS))
 
-    def _swap_in(self, new: Located, displaced: Records, now_ns: int) -> int:
+    def _swap_in(self, new: CellQuotes, displaced: Records, now_ns: int) -> int:
         """Fills `displaced` with the quotes that are no longer current. Returns the latest time involved."""
         cells, current = new.cells.astype(np.intp, copy=False), opaque(self.current)
         current.take(cells, out=opaque(displaced), mode="clip")  # the default mode would copy `out`
@@ -125,17 +125,17 @@ class Book:
         latest_ns = np.maximum(displaced["ts"], new.quotes["ts"])
         if (disordered := written["ts"] < latest_ns).any():
             involved = np.isin(cells, cells[disordered])
-            self._reorder([Located(new.cells, displaced).where(involved), new.where(involved)], now_ns)
+            self._reorder([CellQuotes(new.cells, displaced).where(involved), new.where(involved)], now_ns)
         # A cell written twice in one step loses its first new quote as well as its old one.
         (overwritten,) = (written["seq"] != new.quotes["seq"]).nonzero()
         opaque(displaced).put(overwritten, opaque(new.quotes).take(overwritten))
         return int(latest_ns.max())
 
-    def _reorder(self, parts: list[Located], now_ns: int) -> None:
+    def _reorder(self, parts: list[CellQuotes], now_ns: int) -> None:
         """Make the latest quote current in cells whose quotes arrived out of time order."""
-        rows = Located.join(parts)
+        rows = CellQuotes.join(parts)
         early = rows.quotes["ts"] > now_ns + LEAD_NS
-        self.parked = Located.join([rows.where(early), self.parked])
+        self.parked = CellQuotes.join([rows.where(early), self.parked])
         timeline = Timeline(rows.where(~early), self.next_seq)
         latest = timeline.latest()
         self.current[latest.cells] = latest.quotes
@@ -144,14 +144,14 @@ class Book:
     def _timeline(self, cells: Ints, since_ns: int) -> Timeline:
         cells = distinct(cells)
         self._wanted[cells] = True
-        current = Located(cells, self.current.take(cells))
+        current = CellQuotes(cells, self.current.take(cells))
         # Each cell began empty. For one that holds a wrong time, what came between may be forgotten.
         sound = cells[current.quotes["ts"] <= self._now_ns + LEAD_NS]
-        parts = [Located(sound, np.zeros(len(sound), CELL)), current]
+        parts = [CellQuotes(sound, np.zeros(len(sound), CELL)), current]
         for rows in (*self.history.standing_after(since_ns), self.parked):
             parts.append(rows.where(self._wanted.take(rows.cells)))
         self._wanted[cells] = False
-        return Timeline(Located.join(parts), self.next_seq)
+        return Timeline(CellQuotes.join(parts), self.next_seq)
 
     def as_of(self, series: Ints, ts_ns: Ints, late_before_ns: int = 0) -> Market:
         """Each series as it stood at its own time. Before `late_before_ns`, only if unchanged since."""

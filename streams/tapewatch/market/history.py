@@ -18,26 +18,26 @@ MOST_ROWS = 8_000_000
 _SMALL_CHUNK_ROWS = 2_048
 
 
-class Located(NamedTuple):
+class CellQuotes(NamedTuple):
     """Quotes, and the cell of the book (one series on one exchange) that each belongs to."""
 
     cells: Ints
     quotes: Records
 
-    def take(self, positions: Ints) -> "Located":
-        return Located(self.cells.take(positions), self.quotes.take(positions))
+    def take(self, positions: Ints) -> "CellQuotes":
+        return CellQuotes(self.cells.take(positions), self.quotes.take(positions))
 
-    def where(self, wanted: Flags) -> "Located":
+    def where(self, wanted: Flags) -> "CellQuotes":
         return self.take(np.flatnonzero(wanted))
 
     @staticmethod
-    def join(parts: Sequence["Located"]) -> "Located":
+    def join(parts: Sequence["CellQuotes"]) -> "CellQuotes":
         cells = np.concatenate([np.empty(0, np.int32), *(part.cells for part in parts)], dtype=np.int32)
-        return Located(cells, join([part.quotes for part in parts] or [np.empty(0, CELL)]))
+        return CellQuotes(cells, join([part.quotes for part in parts] or [np.empty(0, CELL)]))
 
 
 class Chunk(NamedTuple):
-    rows: Located
+    rows: CellQuotes
     replaced_ns: int
     """From this time on, none of the rows stood."""
 
@@ -48,15 +48,15 @@ class History:
         self.complete_from_ns = 0
         self._rows = 0
 
-    def append(self, rows: Located, replaced_ns: int) -> None:
+    def append(self, rows: CellQuotes, replaced_ns: int) -> None:
         self._rows += len(rows.cells)
-        rows = Located(rows.cells.astype(np.int32, copy=False), rows.quotes)
+        rows = CellQuotes(rows.cells.astype(np.int32, copy=False), rows.quotes)
         if self.chunks and len(self.chunks[-1].rows.cells) + len(rows.cells) <= _SMALL_CHUNK_ROWS:
             last = self.chunks.pop()
-            rows, replaced_ns = Located.join([last.rows, rows]), max(replaced_ns, last.replaced_ns)
+            rows, replaced_ns = CellQuotes.join([last.rows, rows]), max(replaced_ns, last.replaced_ns)
         self.chunks.append(Chunk(rows, replaced_ns))
 
-    def standing_after(self, ts_ns: int) -> Iterator[Located]:
+    def standing_after(self, ts_ns: int) -> Iterator[CellQuotes]:
         return (chunk.rows for chunk in self.chunks if chunk.replaced_ns > ts_ns)
 
     def forget(self, before_ns: int, now_ns: int) -> None:
@@ -74,7 +74,7 @@ class History:
 class Timeline:
     """Quotes in order of cell, then time. Of those with one cell and time, only the log's last is kept."""
 
-    def __init__(self, rows: Located, next_seq: int) -> None:
+    def __init__(self, rows: CellQuotes, next_seq: int) -> None:
         all_ts_ns = rows.quotes["ts"].copy()
         arrival = (rows.quotes["seq"] - np.uint32(next_seq)) * (all_ts_ns > 0)
         # A cell's quotes nearly always arrive in time order, and 16-bit keys get numpy's radix sort.
@@ -101,5 +101,5 @@ class Timeline:
             )
         return positions, positions >= starts
 
-    def latest(self) -> Located:
+    def latest(self) -> CellQuotes:
         return self.rows.where(np.append(self.rows.cells[1:] != self.rows.cells[:-1], True))

@@ -28,13 +28,15 @@ class SeriesIndex:
         slots = self._home_slots(roots, contracts)
         numbers = self._table.take(slots).astype(np.intp)
         found = self.keys.take(numbers)
-        astray = np.flatnonzero((found["root"] != roots) | (found["contract"] != contracts))
+        mismatched = np.flatnonzero((found["root"] != roots) | (found["contract"] != contracts))
         probe = 0
-        while len(astray := astray[numbers[astray] != UNLISTED]):
+        while len(mismatched := mismatched[numbers[mismatched] != UNLISTED]):
             probe += 1
-            numbers[astray] = tried = self._table.take(slots[astray] + probe, mode="wrap")
+            numbers[mismatched] = tried = self._table.take(slots[mismatched] + probe, mode="wrap")
             found = self.keys.take(tried)
-            astray = astray[(found["root"] != roots[astray]) | (found["contract"] != contracts[astray])]
+            mismatched = mismatched[
+                (found["root"] != roots[mismatched]) | (found["contract"] != contracts[mismatched])
+            ]
         return numbers
 
     def add(self, roots: Ints, contracts: Ints) -> None:

@@ -24,13 +24,13 @@ def audit(batch: OrderBatch, findings: list[Finding]) -> Iterator[Finding]:
         checks = [
             {
                 "code": code,
-                "rule": told.rule or code.rule,
+                "rule": explanation.rule or code.rule,
                 "result": result.outcome,
-                "evidence": told.evidence,
+                "evidence": explanation.evidence,
             }
-            for code, told in explained.items()
+            for code, explanation in explained.items()
         ]
-        numbers = ", ".join(f"{code} ({_against(told)})" for code, told in explained.items())
+        numbers = ", ".join(f"{code} ({_against(explanation)})" for code, explanation in explained.items())
         return Explanation(
             f"{NAMES[int(batch.terms['exchange'][order])]} {story} {numbers}.",
             {
@@ -38,7 +38,7 @@ def audit(batch: OrderBatch, findings: list[Finding]) -> Iterator[Finding]:
                 "checks": checks,
                 "input": batch.orders[order].to_json(),
             },
-            "; ".join(told.rule or code.rule for code, told in explained.items()),
+            "; ".join(explanation.rule or code.rule for code, explanation in explained.items()),
         )
 
     yield Finding(
@@ -61,7 +61,7 @@ def audit(batch: OrderBatch, findings: list[Finding]) -> Iterator[Finding]:
     )
 
 
-def _against(told: Explanation) -> str:
-    if "bound" in told.evidence:
-        return f"price {told.evidence['price']}, bound {told.evidence['bound']}"
-    return f"size {told.evidence['size']:,}, limit {told.evidence['limit']:,}"
+def _against(explanation: Explanation) -> str:
+    if "bound" in explanation.evidence:
+        return f"price {explanation.evidence['price']}, bound {explanation.evidence['bound']}"
+    return f"size {explanation.evidence['size']:,}, limit {explanation.evidence['limit']:,}"

@@ -53,10 +53,10 @@ def price_filter(batch: OrderBatch) -> Iterator[Finding]:
         ]
         first = batch.first_legs[order]
         settings = format_settings({name: v[first] for name, v in zip(_SETTINGS, specified, strict=True)})
-        told = batch.explain_contra(
+        explanation = batch.explain_contra(
             order, "the contra-side NBBO", contra[order], amount[order], settings=settings, legs=legs
         )
-        return told._replace(rule=CITATIONS[int(batch.terms["exchange"][order])])
+        return explanation._replace(rule=CITATIONS[int(batch.terms["exchange"][order])])
 
     results = decide(
         applies,

@@ -14,7 +14,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 
 from tapewatch.engine.outputs import ALERT_TOPICS
 from tapewatch.kafka.cluster import Cluster, describe
-from tapewatch.kafka.reader import Offsets, Place, check_error
+from tapewatch.kafka.reader import OffsetLookup, Partition, check_error
 from tapewatch.market.errors import CannotRun
 from tapewatch.web.alert_store import AlertStore
 
@@ -30,9 +30,9 @@ _OFFSETS_PER_ALERT = 2
 _CONSUMER = {"auto.offset.reset": "earliest", "queued.max.messages.kbytes": 4096}
 
 
-def fair_shares(sizes: Mapping[Place, int], budget: int) -> dict[Place, int]:
+def fair_shares(sizes: Mapping[Partition, int], budget: int) -> dict[Partition, int]:
     """Equal shares of the budget, with what the small ones leave going to the large ones."""
-    shares: dict[Place, int] = {}
+    shares: dict[Partition, int] = {}
     for place in sorted(sizes, key=sizes.__getitem__):
         shares[place] = min(sizes[place], budget // (len(sizes) - len(shares)))
         budget -= shares[place]
@@ -46,8 +46,8 @@ class AlertReader:
         """Why new alerts are not being read."""
         self.ignored = 0
         """Records that were neither alerts nor retractions."""
-        self._positions: dict[Place, int] = {}
-        self._first_ends: dict[Place, int] = {}
+        self._positions: dict[Partition, int] = {}
+        self._first_ends: dict[Partition, int] = {}
         self._warned_at = -float(_LOOK_INTERVAL_S)
 
     @property
@@ -69,7 +69,7 @@ class AlertReader:
 
     def _follow(self) -> None:
         cluster = self._cluster
-        with closing(Offsets(cluster)) as offsets, closing(cluster.consumer(_CONSUMER)) as consumer:
+        with closing(OffsetLookup(cluster)) as offsets, closing(cluster.consumer(_CONSUMER)) as consumer:
             while not self._stopping.is_set():
                 self._look(offsets, consumer)
                 self.problem, look_at = None, time.monotonic() + _LOOK_INTERVAL_S
@@ -82,9 +82,11 @@ class AlertReader:
                     rest_s *= _REST_PER_WORK_LOADING if self.loading else _REST_PER_WORK
                     self._stopping.wait(rest_s if len(messages) == _BATCH else max(rest_s, _IDLE_S))
 
-    def _look(self, offsets: Offsets, consumer: Consumer) -> None:
+    def _look(self, offsets: OffsetLookup, consumer: Consumer) -> None:
         counts = self._cluster.require(ALERT_TOPICS)
-        places = [Place(topic, partition) for topic, count in counts.items() for partition in range(count)]
+        places = [
+            Partition(topic, partition) for topic, count in counts.items() for partition in range(count)
+        ]
         starts, ends = offsets.starts(places), offsets.ends(places)
         positions = {place: max(starts[place], self._positions.get(place, 0)) for place in places}
         unread = {place: max(0, ends[place] - positions[place]) for place in places}
@@ -104,7 +106,7 @@ class AlertReader:
         if error and error.code() != KafkaError._PARTITION_EOF:
             check_error(error, topic)
             return
-        place = Place(topic.removeprefix(self._cluster.prefix), message.partition() or 0)
+        place = Partition(topic.removeprefix(self._cluster.prefix), message.partition() or 0)
         if not error:
             written_ms = min(message.timestamp()[1], int(time.time() * 1000))
             try:

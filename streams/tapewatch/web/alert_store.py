@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import orjson
 
-from tapewatch.kafka.reader import Place
+from tapewatch.kafka.reader import Partition
 from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.fields import Json, optional, required
@@ -31,7 +31,7 @@ _RANK = attrgetter("rank")
 @dataclass(slots=True)
 class _Held:
     rank: Rank
-    place: Place
+    place: Partition
     summary: Json
     value: bytes
     retraction: Json | None = None
@@ -74,7 +74,7 @@ class AlertStore:
         self._ages: list[tuple[int, Rank]] = []
         self._bytes = 0
 
-    def add(self, value: bytes, place: Place, written_ms: int) -> None:
+    def add(self, value: bytes, place: Partition, written_ms: int) -> None:
         """Take a record of an alert topic. Raises ValueError if it is neither an alert nor a retraction."""
         message = fields.an_object(orjson.loads(value))
         if required(message, "type", fields.word_of("alert", "retraction")) == "retraction":
@@ -100,7 +100,7 @@ class AlertStore:
         del self._ranked[bisect_left(self._ranked, rank, key=_RANK)]
         self._bytes -= len(self._by_id.pop(rank[1]).value)
 
-    def forget(self, places: set[Place]) -> None:
+    def forget(self, places: set[Partition]) -> None:
         with self._lock:
             for held in [held for held in self._ranked if held.place in places]:
                 self._remove(held.rank)

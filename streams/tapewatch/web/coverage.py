@@ -18,7 +18,7 @@ async def coverage(workers: Workers, _request: web.Request) -> web.Response:
     for report in reports:
         events.update(report.pop("events", {}))
         results += [((code, Result[name]), times) for code, name, times in report.pop("results", [])]
-        unwatched -= {lane["partition"] for lane in report.get("partitions", [])}
+        unwatched -= {status["partition"] for status in report.get("partitions", [])}
     return as_json(
         {
             "events": events,

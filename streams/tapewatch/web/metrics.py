@@ -11,13 +11,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from tapewatch.engine.outputs import ALERT_TOPICS, DEAD_LETTERS, NBBO, NOTICES, VERDICTS
-from tapewatch.kafka.context import Context
-from tapewatch.kafka.lane import LaneStatus
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.market.times import SECOND_NS
 from tapewatch.rules.codes import Code, Result
 from tapewatch.web.answers import Refusal
 from tapewatch.web.workers import Workers
+from tapewatch.worker.context import WorkerContext
+from tapewatch.worker.partition import PartitionStatus
 
 _LATENCY_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 # These are listed so that they start at zero: `increase` misses the first count of a series that was absent.
@@ -38,7 +38,7 @@ def _from_zero(names: tuple[str, ...], counts: Counter[str]) -> dict[tuple[str, 
     return {(name,): count for name, count in (dict.fromkeys(names, 0) | dict(counts)).items()}
 
 
-def _counters(context: Context) -> Iterator[Metric]:
+def _counters(context: WorkerContext) -> Iterator[Metric]:
     results = dict.fromkeys([*_RESULTS, ("no_rule", Result.NO_RULE)], 0) | dict(context.coverage.results)
     alerts, checks, unevaluated = (Counter[tuple[str, ...]]() for _ in range(3))
     for (code, result), times in results.items():
@@ -57,7 +57,7 @@ def _counters(context: Context) -> Iterator[Metric]:
     yield _counter("incidents", "Faults survived", ["kind"], _from_zero(_INCIDENTS, context.incidents))
 
 
-def _gauges(lanes: list[LaneStatus]) -> Iterator[Metric]:
+def _gauges(statuses: list[PartitionStatus]) -> Iterator[Metric]:
     def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
         return GaugeMetricFamily(f"tapewatch_{name}", meaning, labels=["partition", *labels])
 
@@ -66,22 +66,22 @@ def _gauges(lanes: list[LaneStatus]) -> Iterator[Metric]:
     age = gauge("snapshot_age_seconds", "How long there has been work that no snapshot holds")
     series = gauge("series", "Series in the book")
     waiting = gauge("waiting_events", "Orders and trades waiting for the quotes to pass their time")
-    for lane in lanes:
-        partition = [str(lane.partition)]
-        lag.add_metric([*partition, QUOTES], lane.lag.quotes)
-        lag.add_metric([*partition, ORDERS], lane.lag.orders)
-        if lane.clock_ns:
-            delay.add_metric(partition, (time.time_ns() - lane.clock_ns) / SECOND_NS)
-        age.add_metric(partition, lane.snapshot_age_s)
-        series.add_metric(partition, lane.series)
-        waiting.add_metric(partition, lane.waiting)
+    for status in statuses:
+        partition = [str(status.partition)]
+        lag.add_metric([*partition, QUOTES], status.lag.quotes)
+        lag.add_metric([*partition, ORDERS], status.lag.orders)
+        if status.clock_ns:
+            delay.add_metric(partition, (time.time_ns() - status.clock_ns) / SECOND_NS)
+        age.add_metric(partition, status.snapshot_age_s)
+        series.add_metric(partition, status.series)
+        waiting.add_metric(partition, status.waiting)
     yield from (lag, delay, age, series, waiting)
 
 
 class Metrics(Collector):
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
-        self._lanes: list[LaneStatus] = []
+        self._statuses: list[PartitionStatus] = []
         self._process = ProcessCollector(registry=None)
         self._latency = Histogram(
             "tapewatch_verdict_latency_seconds",
@@ -94,18 +94,18 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         worker = self._workers.own
         yield from _counters(worker.context)
-        yield from _gauges(self._lanes)
-        owned = len(worker.runner.ownership.lanes)
+        yield from _gauges(self._statuses)
+        owned = len(worker.runner.ownership.owned)
         yield GaugeMetricFamily("tapewatch_partitions_owned", "Partitions recovered and at work here", owned)
         yield from self._latency.collect()
         yield from self._process.collect()
 
     async def scrape(self, _request: web.Request) -> web.Response:
         try:
-            self._lanes = await self._workers.lanes()
+            self._statuses = await self._workers.statuses()
         except Refusal:
             # The engine is held up. With its last known state, the delay grows and alerting rules see it.
-            owned = self._workers.own.runner.ownership.lanes
-            self._lanes = [lane for lane in self._lanes if lane.partition in owned]
+            owned = self._workers.own.runner.ownership.owned
+            self._statuses = [status for status in self._statuses if status.partition in owned]
         body = await asyncio.to_thread(generate_latest, self)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})

@@ -16,19 +16,19 @@ async def nbbo(workers: Workers, request: web.Request) -> web.Response:
     worker, series = workers.own, parse_series(request.match_info["series"])
     name, option_class = format_series(*series), worker.context.schedule.rulebook.classes.of(*series)
     partition = partition_of(option_class, worker.context.partitions)
-    lanes = worker.runner.ownership.lanes
+    owned = worker.runner.ownership.owned
     unowned = f"partition {partition} is being handed over or recovered; try again in a moment"
 
     def from_own_book() -> Json:
-        if partition not in lanes:
+        if partition not in owned:
             raise Refusal(503, unowned)
-        if not (found := look_up(lanes[partition].engine, series)):
+        if not (found := look_up(owned[partition].engine, series)):
             raise Refusal(
                 404, f"no quote has been seen for {name} (class {option_class}, partition {partition})"
             )
         return found | {"class": option_class, "partition": partition}
 
-    if partition in lanes:
+    if partition in owned:
         return as_json(await workers.ask_engine(from_own_book))
     owner = worker.owner_urls().get(partition)
     assigned = worker.runner.ownership.assigned

@@ -68,7 +68,7 @@ async def settings(workers: Workers, request: web.Request) -> web.Response:
     if not context.progressed_at:
         raise Refusal(503, "this worker has not read the settings yet; try again in a moment")
     if not at_ns:
-        lanes = [lane for report in await workers.reports() for lane in report.get("partitions", [])]
-        quoted_ns = max((lane["ts"] or 0 for lane in lanes), default=0)
+        statuses = [status for report in await workers.reports() for status in report.get("partitions", [])]
+        quoted_ns = max((status["ts"] or 0 for status in statuses), default=0)
         at_ns, clock = (quoted_ns, "quotes") if quoted_ns else (time.time_ns(), "wall")
     return as_json(await asyncio.to_thread(in_force, context.schedule, at_ns) | {"clock": clock})

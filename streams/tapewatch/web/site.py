@@ -8,7 +8,6 @@ from typing import Any, cast
 
 from aiohttp import web
 
-from tapewatch.kafka.worker import Worker
 from tapewatch.market.exchanges import EXCHANGES
 from tapewatch.rules.codes import Code, Result
 from tapewatch.web.access import Access, guard, without_request_text
@@ -21,6 +20,7 @@ from tapewatch.web.metrics import Metrics
 from tapewatch.web.nbbo import nbbo
 from tapewatch.web.settings import settings
 from tapewatch.web.workers import Workers
+from tapewatch.worker.app import Worker
 
 _CONSOLE = Path(__file__).with_name("console")
 # Not left to the system's table, which on some machines calls scripts plain text.
@@ -35,7 +35,7 @@ async def _health(worker: Worker, _request: web.Request) -> web.Response:
 async def _readiness(worker: Worker, _request: web.Request) -> web.Response:
     ownership = worker.runner.ownership
     ready = ownership.settled and not worker.context.stopping.is_set()
-    return as_json({"ready": ready, "partitions": sorted(ownership.lanes.copy())}, 200 if ready else 503)
+    return as_json({"ready": ready, "partitions": sorted(ownership.owned.copy())}, 200 if ready else 503)
 
 
 async def _report(workers: Workers, _request: web.Request) -> web.Response:

@@ -8,11 +8,11 @@ from typing import TypeVar
 import aiohttp
 import orjson
 
-from tapewatch.kafka.lane import LaneStatus
-from tapewatch.kafka.worker import Worker
 from tapewatch.market.fields import Json, an_object
 from tapewatch.market.times import format_time
 from tapewatch.web.answers import Refusal
+from tapewatch.worker.app import Worker
+from tapewatch.worker.partition import PartitionStatus
 
 HOP_HEADER = "Tapewatch-Hop"
 _ENGINE_TIMEOUT_S = 2
@@ -36,9 +36,9 @@ class Workers:
             cause = f"the engine did not answer in {_ENGINE_TIMEOUT_S} s: it is busy, or waiting for Kafka"
             raise Refusal(503, cause) from None
 
-    async def lanes(self) -> list[LaneStatus]:
-        lanes = self.own.runner.ownership.lanes
-        return await self.ask_engine(lambda: [lanes[partition].status() for partition in sorted(lanes)])
+    async def statuses(self) -> list[PartitionStatus]:
+        owned = self.own.runner.ownership.owned
+        return await self.ask_engine(lambda: [owned[partition].status() for partition in sorted(owned)])
 
     async def ask_peer(self, url: str, path: str) -> Json:
         """Raises the peer's own 404, and 503 for anything else that is not an answer."""
@@ -66,14 +66,14 @@ class Workers:
     async def own_report(self) -> Json:
         partitions = [
             {
-                "partition": lane.partition,
-                "ts": lane.clock_ns or None,
-                "time": format_time(lane.clock_ns) if lane.clock_ns else None,
-                "lag": sum(lane.lag),
-                "series": lane.series,
-                "waiting": lane.waiting,
+                "partition": status.partition,
+                "ts": status.clock_ns or None,
+                "time": format_time(status.clock_ns) if status.clock_ns else None,
+                "lag": sum(status.lag),
+                "series": status.series,
+                "waiting": status.waiting,
             }
-            for lane in await self.lanes()
+            for status in await self.statuses()
         ]
         coverage = self.own.context.coverage
         results = [[code, result.name, times] for (code, result), times in coverage.results.copy().items()]

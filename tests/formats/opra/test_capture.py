@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from tapewatch.formats.files import read_file
+from tapewatch.formats.files.recognition import read_file
 from tapewatch.formats.items import Reading
 from tapewatch.formats.opra import pcap as pcap_module
 from tapewatch.formats.opra.capture import is_capture

@@ -4,11 +4,11 @@ from collections import Counter, OrderedDict
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
+from tapewatch.formats.files.text.lines import FIX_START, Ambiguous, Line, is_overlong, readable
 from tapewatch.formats.fix.executions import Fill, Working
 from tapewatch.formats.fix.messages import START, Message, count, message_texts, parse_message
 from tapewatch.formats.fix.orders import order_event
 from tapewatch.formats.items import Invalid, Item, Reading, Remark
-from tapewatch.formats.text.lines import FIX_START, Ambiguous, Line, is_overlong, readable
 from tapewatch.market import fields
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.orders import parse_order

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from datetime import UTC
 from typing import NamedTuple, TypeVar
 
-from tapewatch.formats.text.lines import readable
-from tapewatch.formats.text.moments import parse_moment
-from tapewatch.formats.text.numbers import whole_number
+from tapewatch.formats.files.text.lines import readable
+from tapewatch.formats.files.text.moments import parse_moment
+from tapewatch.formats.files.text.numbers import whole_number
 from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent
 

@@ -1,8 +1,8 @@
 """FIX multileg orders (35=AB) and their replacements (35=AC)."""
 
+from tapewatch.formats.files.text.lines import Ambiguous
+from tapewatch.formats.files.text.moments import parse_date
 from tapewatch.formats.fix.messages import Fields, Message, count
-from tapewatch.formats.text.lines import Ambiguous
-from tapewatch.formats.text.moments import parse_date
 from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import EXCHANGES

@@ -8,11 +8,11 @@ import numpy as np
 from tapewatch.formats.items import Invalid, Remark
 from tapewatch.formats.opra import layout
 from tapewatch.formats.opra.blocks import Blocks, check_blocks, find_messages
+from tapewatch.formats.opra.copies import NOT_SEEN, SeenBlocks
 from tapewatch.formats.opra.layout import Bytes
 from tapewatch.formats.opra.line import Line
 from tapewatch.formats.opra.messages import decode_messages, sift
 from tapewatch.formats.opra.numbering import Ledger, Numbering, Role, Run
-from tapewatch.formats.opra.twins import NO_TWIN, Twins
 from tapewatch.formats.opra.udp import NOT_OPRA, Address, Datagrams
 from tapewatch.market.arrays import Ints, join
 from tapewatch.market.tape import Tape
@@ -40,7 +40,7 @@ class Decoder:
         self._name, self._passed_over = name, passed_over
         self._tallied_duplicates = 0
         self._invalid: list[Invalid] = []
-        self._twins = Twins()
+        self._seen_blocks = SeenBlocks()
         self._lines: list[Line] = []
         # Sorted, with a last entry above any address, and beside each the line that it began as.
         self._addresses, self._first_lines = np.array([1 << 48]), np.array([-1])
@@ -143,10 +143,10 @@ class Decoder:
 
     def _first_copies(self, data: Bytes, blocks: Blocks, lines: Ints) -> tuple[Blocks, Ints]:
         """Pair A with B, and put the blocks line by line, without those known to be repeats."""
-        twins, repeated = self._twins.find(data, blocks, lines)
-        seen = twins != NO_TWIN
-        strangers = seen & ~blocks.resent & (self._merged_into.take(twins) != lines)
-        for pair in np.unique(lines[strangers] * MAX_ADDRESSES + twins[strangers]).tolist():
+        seen_on, repeated = self._seen_blocks.find(data, blocks, lines)
+        seen = seen_on != NOT_SEEN
+        strangers = seen & ~blocks.resent & (self._merged_into.take(seen_on) != lines)
+        for pair in np.unique(lines[strangers] * MAX_ADDRESSES + seen_on[strangers]).tolist():
             self._merge(*divmod(pair, MAX_ADDRESSES))
         lines = self._merged_into.take(lines)
         order = lines.astype(np.uint16).argsort(kind="stable")

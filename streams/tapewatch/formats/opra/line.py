@@ -39,9 +39,9 @@ class Line:
         """Orders two copies of a line by how much each has let through."""
         return max(((part.released_ns, part.expected or 0) for part in self.numberings), default=(0, 0))
 
-    def absorb(self, twin: "Line") -> None:
+    def absorb(self, copy: "Line") -> None:
         """Take over from a copy of this line that has made no more progress."""
-        for numbering in twin.numberings:
+        for numbering in copy.numberings:
             if numbering.opener.role in (Role.START_OF_DAY, Role.RESET):
                 self.offer(numbering.opener)
             for run in numbering.withdraw():

@@ -11,7 +11,7 @@ import numpy as np
 from tapewatch.formats.opra import layout
 from tapewatch.formats.opra.blocks import UNREADABLE
 from tapewatch.formats.opra.layout import Bytes, gather
-from tapewatch.formats.row_checks import faulty_rows
+from tapewatch.formats.wire.row_checks import faulty_rows
 from tapewatch.market.arrays import Flags, Ints, Records, opaque
 from tapewatch.market.conditions import QUOTE_CONDITIONS, TRADE_CONDITIONS, UNKNOWN
 from tapewatch.market.limits import MAX_PRICE

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import lru_cache
 
-from tapewatch.formats.text.layout import TAIL, Layout
+from tapewatch.formats.files.text.layout import TAIL, Layout
 from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_TRADE_CONDITIONS, unless_corrected
 from tapewatch.formats.vendors.snapshots import Snapshots
 from tapewatch.market.errors import InvalidEvent

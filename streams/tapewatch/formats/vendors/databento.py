@@ -5,9 +5,9 @@ from datetime import UTC
 from decimal import Decimal
 from typing import NamedTuple
 
+from tapewatch.formats.files.text.cells import is_null
+from tapewatch.formats.files.text.layout import Layout
 from tapewatch.formats.items import Reading
-from tapewatch.formats.text.cells import is_null
-from tapewatch.formats.text.layout import Layout
 from tapewatch.formats.vendors.ids import DATABENTO_EXCHANGES
 from tapewatch.market.errors import CannotRun, InvalidEvent
 from tapewatch.market.fields import Json, optional, required

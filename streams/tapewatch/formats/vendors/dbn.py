@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+from tapewatch.formats.files.opening import Source
+from tapewatch.formats.files.text.batch import PendingEvents
 from tapewatch.formats.items import Item, Reading, Remark
-from tapewatch.formats.sources import Source
-from tapewatch.formats.text.batch import Batch
 from tapewatch.formats.vendors.databento import (
     MARKET_RECORDS,
     TRADE_RECORD,
@@ -63,7 +63,7 @@ def _side(message: Any, name: str) -> Side:
     return Side(scaled_price(price), size, getattr(message, f"{name}_pb_00", 0))
 
 
-def _take(message: Any, number: int, symbols: _Symbols, batch: Batch, reading: Reading) -> None:
+def _take(message: Any, number: int, symbols: _Symbols, batch: PendingEvents, reading: Reading) -> None:
     rtype = int(message.rtype)
     if rtype == _ERROR:
         raise InvalidEvent(f"Databento reported an error: {quoted(message.err)}")
@@ -142,7 +142,7 @@ def read_dbn(source: Source, reading: Reading) -> Iterator[Item]:
     decoder = _Decoder(source)
     if not (dataset := decoder.metadata.dataset).startswith("OPRA"):
         raise CannotRun(f"{source.name} holds the dataset {quoted(dataset)}; only OPRA.PILLAR is read")
-    batch, number = Batch(source.name, reading, "record"), 0
+    batch, number = PendingEvents(source.name, reading, "record"), 0
     while first := source.stream.read(1):
         number += 1
         data = first + source.stream.read(max(first[0] * _LENGTH_UNIT_BYTES - 1, 0))

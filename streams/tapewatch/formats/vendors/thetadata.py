@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tapewatch.formats.text.layout import Layout
+from tapewatch.formats.files.text.layout import Layout
 from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_QUOTE_CONDITIONS, THETA_TRADE_CONDITIONS
 from tapewatch.formats.vendors.snapshots import Snapshots
 from tapewatch.market.conditions import BID_COUNTS, OFFER_COUNTS

@@ -1,0 +1,1 @@
+"""OPRA's live binary feed, from UDP to the quotes topic."""

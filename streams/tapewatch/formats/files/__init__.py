@@ -1,0 +1,1 @@
+"""Files: opening, recognising, reading and sorting them."""

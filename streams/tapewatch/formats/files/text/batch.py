@@ -1,0 +1,52 @@
+"""Events in their JSON form to items, with tape events gathered so that they convert in bulk."""
+
+from collections.abc import Iterator
+
+from tapewatch.engine.events import Event, parse_event
+from tapewatch.formats.items import Invalid, Item, Reading
+from tapewatch.formats.wire.json.tape import tape_from_json
+from tapewatch.market.errors import InvalidEvent
+from tapewatch.market.fields import Json
+from tapewatch.market.tape import TAPE_TYPES
+
+FULL_CHARACTERS = 1 << 20
+"""How much input a reader puts into a batch before it drains it."""
+
+
+class PendingEvents:
+    def __init__(self, name: str, reading: Reading, unit: str = "line") -> None:
+        self._where = f"{name} {unit}"
+        self._classes = reading.classes
+        self._tape: list[Json] = []
+        self._numbers: list[int] = []
+        self._events: list[Event] = []
+        self._causes: dict[int, str] = {}
+
+    def place(self, number: int) -> str:
+        return f"{self._where} {number}"
+
+    def add(self, number: int, event: Json) -> None:
+        if event.get("type") in TAPE_TYPES:
+            self._tape.append(event)
+            self._numbers.append(number)
+            return
+        try:
+            self._events.append(parse_event(event, self._classes))
+        except InvalidEvent as error:
+            self.refuse(number, str(error))
+
+    def refuse(self, number: int, cause: str) -> None:
+        earlier = self._causes.setdefault(number, cause)
+        if cause not in earlier:
+            self._causes[number] = f"{earlier}; {cause}"
+
+    def drain(self) -> Iterator[Item]:
+        tape, causes = tape_from_json(self._tape)
+        for index, cause in causes.items():
+            self.refuse(self._numbers[index], cause)
+        if len(tape):
+            yield tape
+        yield from self._events
+        for number, cause in sorted(self._causes.items()):
+            yield Invalid(self.place(number), cause)
+        self._tape, self._numbers, self._events, self._causes = [], [], [], {}

@@ -1,0 +1,90 @@
+"""JSON Lines: one event a line."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from tapewatch.engine.events import ORDER_TYPES, SETTING_TYPES
+from tapewatch.formats.files.text.batch import FULL_CHARACTERS, PendingEvents
+from tapewatch.formats.files.text.lines import BOM, Line, readable
+from tapewatch.formats.files.text.moments import parse_moment
+from tapewatch.formats.items import Item, Reading
+from tapewatch.formats.wire.json.text import load_object
+from tapewatch.market.errors import CannotRun, InvalidEvent
+from tapewatch.market.fields import Json, required
+from tapewatch.market.tape import TAPE_TYPES
+
+_TYPES = TAPE_TYPES + ORDER_TYPES + SETTING_TYPES
+_EVENT = re.compile(rf'"type"\s*:\s*"\s*({"|".join(_TYPES)})\s*"', re.IGNORECASE)
+_DOCUMENT = re.compile(r"\s*(\[\s*(\{|\]?\s*$)|\{\s*$)")
+
+
+def _opens_object(text: str) -> bool:
+    return text.lstrip().startswith("{")
+
+
+def has_events(head: list[Line]) -> bool:
+    return any(_opens_object(text) and _EVENT.search(text) for _, text in head)
+
+
+def looks_meant(name: str, head: list[Line]) -> bool:
+    """Whether a file with no event among its first lines is still JSON, so that each gets its own error."""
+    named = name.lower().endswith((".jsonl", ".ndjson"))
+    return named or _opens_object(head[0][1]) or _DOCUMENT.match(head[0][1]) is not None
+
+
+def _refuse_document(name: str, head: list[Line]) -> None:
+    sound_line = any(_opens_object(text) and text.rstrip().endswith("}") for _, text in head[1:-2])
+    if (opening := _DOCUMENT.match(head[0][1])) and not sound_line:
+        array = opening[1].startswith("[")
+        if array or not has_events(head):
+            shape, command = ("one JSON array", "jq -c '.[]'") if array else ("indented JSON", "jq -c .")
+            raise CannotRun(f"{name} is {shape}, not one event a line; pipe it through {command}")
+
+
+def _lower_case(value: object, depth: int = 3) -> object:
+    if type(value) is dict and depth:
+        return {name.strip().lower(): _lower_case(entry, depth - 1) for name, entry in value.items()}
+    return [_lower_case(entry, depth - 1) for entry in value] if type(value) is list and depth else value
+
+
+def _load(text: str) -> Json:
+    try:
+        event = load_object(text)
+    except InvalidEvent:
+        event = load_object(readable(text).lstrip(BOM))
+    if event.get("type") not in _TYPES:
+        event = {name.strip().lower(): _lower_case(value) for name, value in event.items()}
+        if type(event.get("type")) is str:
+            event["type"] = event["type"].strip().lower()
+    return event
+
+
+def _apply_options(event: Json, reading: Reading) -> None:
+    def zoned(text: str) -> int:
+        return parse_moment(text, reading.timezone, reading.date_order)
+
+    for name in ("ts", "until") if event.get("type") in SETTING_TYPES else ("ts",):
+        if reading.timezone and type(event.get(name)) is str and ":" in event[name]:
+            event[name] = required(event, name, zoned)
+    if reading.exchange and event.get("type") in ORDER_TYPES:
+        event.setdefault("exchange", chr(reading.exchange))
+
+
+def read_json_lines(name: str, head: list[Line], rest: Iterator[Line], reading: Reading) -> Iterator[Item]:
+    _refuse_document(name, head)
+    batch, length = PendingEvents(name, reading), 0
+    has_options = reading.timezone is not None or reading.exchange is not None
+    for number, text in chain(head, rest):
+        try:
+            event = _load(text)
+            if has_options:
+                _apply_options(event, reading)
+            batch.add(number, event)
+        except InvalidEvent as error:
+            batch.refuse(number, str(error))
+        length += len(text)
+        if length > FULL_CHARACTERS:
+            yield from batch.drain()
+            length = 0
+    yield from batch.drain()

@@ -1,0 +1,67 @@
+"""CSV with the field names of the JSON events. A `type` column lets one file mix kinds."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from tapewatch.formats.files.text.layout import Layout
+from tapewatch.market import fields
+from tapewatch.market.errors import InvalidEvent
+from tapewatch.market.fields import Json, optional, required
+from tapewatch.market.tape import TAPE_TYPES
+
+_COLUMNS = (
+    "type", "series", "symbol", "exchange", "bid", "bid_size", "ask", "ask_size",
+    "bid_exchange", "ask_exchange", "price", "size", "condition", "id",
+)  # fmt: skip
+_kind = fields.word_of(*TAPE_TYPES)
+
+
+class _Plain(Layout):
+    kind: ClassVar[str]
+    may_have = _COLUMNS
+
+    def _kind_of(self, row: Json) -> str:
+        if "type" in row:
+            return required(row, "type", _kind)
+        if self.kind == "quote" and ("price" in row or "size" in row):
+            if "bid" in row or "ask" in row:
+                raise InvalidEvent(
+                    "it has a trade's price and a quote's; add a type column to say which it is"
+                )
+            return "trade"
+        return "stock_quote" if "symbol" in row and "series" not in row else self.kind
+
+    def events(self, row: Json, number: int) -> Iterable[Json]:
+        cells, kind = self.cells, self._kind_of(row)
+        event: Json = row | {"type": kind, "ts": required(row, "ts", cells.time)}
+        if row.get("condition", "").lower() == "regular":
+            event["condition"] = " "
+        if kind in ("quote", "trade"):
+            event["series"] = required(row, "series", cells.osi)
+        if kind == "trade":
+            event["price"] = required(row, "price", cells.price)
+            event["size"] = required(row, "size", cells.whole)
+            event.setdefault("condition", None)
+        elif kind == "quote":
+            event |= cells.sides(row)
+            event["condition"] = event.get("condition", "").upper()
+        elif kind == "stock_quote":
+            event |= {side: optional(row, side, cells.side_price, None) for side in ("bid", "ask")}
+        if kind != self.kind and kind.endswith("quote") and not self.columns >= {"bid", "ask"}:
+            raise InvalidEvent("a quote needs the columns bid and ask")
+        return [event]
+
+
+class Quotes(_Plain):
+    title, kind = "a quotes CSV", "quote"
+    needs = ("ts", "series", "exchange", "bid", "bid_size", "ask", "ask_size")
+
+
+class Trades(_Plain):
+    title, kind = "a trades CSV", "trade"
+    needs = ("ts", "series", "exchange", "price", "size")
+
+
+class StockQuotes(_Plain):
+    title, kind = "a stock quotes CSV", "stock_quote"
+    needs = ("ts", "symbol", "bid", "ask")

@@ -1,0 +1,1 @@
+"""The values of Kafka records: packed frames and JSON."""

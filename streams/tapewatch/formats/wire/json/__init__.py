@@ -1,0 +1,1 @@
+"""Fast routes from JSON to arrays."""

@@ -1,0 +1,74 @@
+"""JSON tape events to rows: plain quotes a column at a time, and the rest one by one."""
+
+import numpy as np
+
+from tapewatch.formats.wire.json import columns
+from tapewatch.formats.wire.json.columns import UNUSUAL, Memo, optional_memo
+from tapewatch.market import fields
+from tapewatch.market.arrays import Flags, Records
+from tapewatch.market.conditions import parse_quote_condition
+from tapewatch.market.errors import InvalidEvent
+from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED, parse_exchange
+from tapewatch.market.fields import Json
+from tapewatch.market.tape import QUOTE, ROW, Tape, parse_row, parse_side_price
+
+_FEWEST_FOR_COLUMNS = 24
+_KINDS = Memo(lambda kind: QUOTE if kind == "quote" else UNUSUAL)
+_PRICES, _SIZES = Memo(parse_side_price), Memo(fields.size)
+_NAMED_EXCHANGES = optional_memo(parse_exchange, UNNAMED)
+_CONDITIONS = Memo(parse_quote_condition)
+REQUIRED_FIELDS = {
+    "exchange": columns.EXCHANGES,
+    "bid": _PRICES,
+    "ask": _PRICES,
+    "bid_size": _SIZES,
+    "ask_size": _SIZES,
+}
+OPTIONAL_FIELDS = {
+    "condition": _CONDITIONS,
+    "bid_exchange": _NAMED_EXCHANGES,
+    "ask_exchange": _NAMED_EXCHANGES,
+}
+
+
+def unname_sides(rows: Records) -> None:
+    """Only a consolidated quote names the exchange of each side; on any other the fields are ignored."""
+    for name in ("bid_exchange", "ask_exchange"):
+        rows[name] *= rows["exchange"] == CONSOLIDATED
+
+
+def _fill_plain_quotes(rows: Records, events: list[Json]) -> Flags:
+    """Fill every row, and say which were plain quotes."""
+    rows["root"], rows["contract"], plain = columns.series(columns.values(events, "series"))
+    found = {
+        "ts": columns.times(columns.values(events, "ts")),
+        "kind": _KINDS.column(columns.values(events, "type")),
+    }
+    found |= {name: memo.column(columns.values(events, name)) for name, memo in REQUIRED_FIELDS.items()}
+    found |= {name: memo.column(columns.values(events, name, None)) for name, memo in OPTIONAL_FIELDS.items()}
+    for name, column in found.items():
+        plain &= column != UNUSUAL
+        rows[name] = column
+    unname_sides(rows)
+    return plain
+
+
+def tape_from_json(events: list[Json]) -> tuple[Tape, dict[int, str]]:
+    """The valid events as a tape, and the cause for each of the others by its place in the list."""
+    rows = np.zeros(len(events), ROW)
+    plain = np.zeros(len(events), bool)
+    if len(events) >= _FEWEST_FOR_COLUMNS:
+        plain = _fill_plain_quotes(rows, events)
+    causes: dict[int, str] = {}
+    ids = None
+    for index in np.flatnonzero(~plain).tolist():
+        try:
+            rows[index], trade_id = parse_row(events[index])
+        except InvalidEvent as error:
+            causes[index] = str(error)
+            continue
+        if trade_id:
+            ids = np.full(len(rows), None, object) if ids is None else ids
+            ids[index] = trade_id
+    tape = Tape(rows, ids)
+    return (tape.take(np.delete(np.arange(len(rows)), list(causes))) if causes else tape), causes

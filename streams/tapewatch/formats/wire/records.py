@@ -1,0 +1,118 @@
+"""Kafka record values to events. A value is one JSON event, or several as JSON Lines."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import orjson
+
+from tapewatch.engine.events import Event, parse_event
+from tapewatch.formats.wire.frames import is_frame
+from tapewatch.formats.wire.json.orders import plain_orders
+from tapewatch.formats.wire.json.text import load_object
+from tapewatch.market import fields
+from tapewatch.market.errors import InvalidEvent, quoted
+from tapewatch.market.fields import Json
+from tapewatch.market.limits import MAX_RECORD_BYTES
+from tapewatch.market.symbols import Classes
+
+MOST_FAULTS_PER_RECORD = 100
+# So few that their dicts stay in the processor's cache.
+_RECORDS_PER_STEP = 500
+
+
+class Fault(NamedTuple):
+    record: int
+    """Its place among the values."""
+    cause: str
+    line: int = 0
+    """Counted from 1 where the record holds several events, else 0."""
+
+
+class Objects(NamedTuple):
+    """The JSON objects in some records, and where each came from."""
+
+    events: list[Json]
+    records: Sequence[int]
+    lines: Sequence[int]
+    faults: list[Fault]
+
+
+def _load_lines(value: bytes, record: int) -> tuple[dict[int, Json], list[Fault]]:
+    """The objects of one record by line number."""
+    try:
+        return {0: load_object(value)}, []
+    except InvalidEvent as error:
+        whole = Fault(record, str(error) if value else "the record is empty")
+    if is_frame(value):
+        return {}, [Fault(record, "a packed frame does not belong on this topic")]
+    events, faults = {}, []
+    for number, line in enumerate(value.split(b"\n") if len(value) <= MAX_RECORD_BYTES else [], 1):
+        try:
+            if line.strip():
+                events[number] = load_object(line)
+        except InvalidEvent as error:
+            faults.append(Fault(record, str(error), number))
+    return events, faults if events else [whole]
+
+
+def load_objects(values: Sequence[bytes], records: Sequence[int]) -> Objects:
+    try:
+        events = list(map(orjson.loads, values)) if max(map(len, values)) <= MAX_RECORD_BYTES else []
+    except orjson.JSONDecodeError:
+        events = []  # the loop below finds which, and says why
+    if set(map(type, events)) == {dict}:
+        return Objects(events, records, bytes(len(events)), [])
+    lines: list[int] = []
+    events, owners, faults = [], [], []
+    for record, value in zip(records, values, strict=True):
+        by_line, broken = _load_lines(value, record)
+        events += by_line.values()
+        owners += [record] * len(by_line)
+        lines += by_line
+        faults += broken
+    return Objects(events, owners, lines, faults)
+
+
+def bounded(faults: list[Fault]) -> list[Fault]:
+    """In order, and with one record's excess folded into a fault for the whole record."""
+    by_record = defaultdict(list)
+    for fault in sorted(faults, key=lambda fault: (fault.record, fault.line)):
+        by_record[fault.record].append(fault)
+    for record, its in by_record.items():
+        if (excess := len(its) - MOST_FAULTS_PER_RECORD) > 0:
+            first = its[MOST_FAULTS_PER_RECORD]
+            cause = f"{excess:,} more lines are invalid, from line {first.line}: {first.cause}"
+            its[MOST_FAULTS_PER_RECORD:] = [Fault(record, cause)]
+    return [fault for its in by_record.values() for fault in its]
+
+
+def decode_events(
+    values: Sequence[bytes], types: tuple[str, ...], classes: Classes
+) -> tuple[list[Event], list[Fault]]:
+    """The records of a topic that carries only events of these types."""
+    events: list[Event] = []
+    faults: list[Fault] = []
+    for start in range(0, len(values), _RECORDS_PER_STEP):
+        step = values[start : start + _RECORDS_PER_STEP]
+        objects = load_objects(step, range(start, start + len(step)))
+        events += _parse_events(objects, types, classes)
+        faults += objects.faults
+    return events, bounded(faults)
+
+
+def _parse_events(objects: Objects, types: tuple[str, ...], classes: Classes) -> Iterator[Event]:
+    """Adds to the objects' faults."""
+    events: list[Event | None] = [None] * len(objects.events)
+    if "order" in types:
+        events[:] = plain_orders(objects.events, classes)
+    for place in [place for place, made in enumerate(events) if made is None]:
+        event = objects.events[place]
+        try:
+            if event.get("type") not in types:
+                kind = quoted(fields.required(event, "type", fields.text))
+                raise InvalidEvent(f"type: {kind} is not one of this topic's: {', '.join(types)}")
+            events[place] = parse_event(event, classes)
+        except InvalidEvent as error:
+            objects.faults.append(Fault(objects.records[place], str(error), objects.lines[place]))
+    return filter(None, events)

@@ -1,0 +1,253 @@
+"""One owned partition at work: read, judge, commit, and now and then snapshot.
+
+Commits run on a thread of their own, one at a time, while the engine goes on. Whatever it writes
+meanwhile joins the next one.
+"""
+
+import logging
+import time
+from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from tapewatch.engine.engine import Arrivals
+from tapewatch.engine.nbbo_feed import NbboFeed
+from tapewatch.engine.outputs import DEAD_LETTERS, VERDICTS, Output
+from tapewatch.engine.snapshot import capture
+from tapewatch.engine.trades import AlertedTrade
+from tapewatch.kafka.cluster import Unavailable
+from tapewatch.worker.context import WorkerContext
+from tapewatch.worker.inputs import InputOffsets
+from tapewatch.worker.state import snapshots
+from tapewatch.worker.state.journal import Position
+from tapewatch.worker.state.recovery import Recovered
+from tapewatch.worker.state.transactions import TransactionFailed
+from tapewatch.worker.timeouts import EventTimeouts
+
+log = logging.getLogger(__name__)
+
+_MOST_UNSENT = 30_000
+_WORTH_A_COMMIT = 2_000
+_GATHER_S = 0.1
+_LONGEST_COMMIT_S = 45
+_QUIET_AFTER_S = 0.5
+# The group's offsets are only for lag monitors, and cost two more round trips.
+_GROUP_INTERVAL_S = 1
+
+
+class PartitionStatus(NamedTuple):
+    partition: int
+    lag: InputOffsets
+    """Offsets from the last commit to the end of each input."""
+    clock_ns: int
+    series: int
+    waiting: int
+    snapshot_age_s: float
+    """How long there has been work that no snapshot holds."""
+
+
+class _Commit(NamedTuple):
+    outputs: list[Output]
+    position: Position
+    news: list[AlertedTrade]
+    to_group: bool
+    oldest_read_at: float | None
+
+
+class OwnedPartition:
+    def __init__(self, context: WorkerContext, partition: int, recovered: Recovered) -> None:
+        self.partition = partition
+        self._context = context
+        self._transactions, self.inputs, self._sent = recovered
+        self.engine = self.inputs.engine
+        self.settings_position = self._sent.settings
+        self.outputs: list[Output] = []
+        """Not yet handed to a commit."""
+        now = time.monotonic()
+        self._timeouts = EventTimeouts(context.options.wait_s, now)
+        self._nbbo = NbboFeed(self.engine)
+        self._ends = self._committed = self._sent.read
+        self.has_committed = False
+        self._oldest_read_at: float | None = None
+        self._has_alerts = False
+        self._nbbo_at, self._sent_at, self._group_at = now, 0.0, 0.0
+        self._group_holds: tuple[InputOffsets, int] | None = None
+        self._unsaved_since: float | None = None
+        self._committer = ThreadPoolExecutor(1, f"commit-{partition}")
+        self._committing: Future[None] | None = None
+
+    @property
+    def keeping_up(self) -> bool:
+        """It has read all that its inputs held at the last look."""
+        position = self.inputs.position
+        return position.quotes >= self._ends.quotes and position.orders >= self._ends.orders
+
+    @property
+    def quiet(self) -> bool:
+        return self.keeping_up and time.monotonic() - self._timeouts.quoted_at > _QUIET_AFTER_S
+
+    @property
+    def pressing(self) -> bool:
+        """Alerts go at once. The rest is gathered, so that an alert seldom finds a transaction in its way."""
+        return self._has_alerts or len(self.outputs) >= _WORTH_A_COMMIT
+
+    @property
+    def unsaved_s(self) -> float:
+        return time.monotonic() - self._unsaved_since if self._unsaved_since else 0.0
+
+    def read(self) -> bool:
+        """Returns whether there was anything to read. Never blocks."""
+        if len(self.outputs) >= _MOST_UNSENT:
+            return False
+        inputs, letters, before = self.inputs, [], self.inputs.position
+        if inputs.wants_orders and not inputs.orders_can_wait(self._ends.quotes):
+            letters += inputs.take_orders(inputs.orders.read())
+        if inputs.wants_quotes(self._ends.orders) and (batch := inputs.quotes.read()).values:
+            letters += inputs.take_quotes(batch)
+            self._timeouts.note_quotes(time.monotonic())
+        if letters:
+            log.warning(
+                "partition %d: %d invalid records sent to %s", self.partition, len(letters), DEAD_LETTERS
+            )
+        if dropped := self.engine.book.dropped_parked:
+            log.warning("partition %d: dropped %d quotes dated far in the future", self.partition, dropped)
+            self._context.incidents["future_quote_dropped"] += dropped
+            self.engine.book.dropped_parked = 0
+        self.outputs += letters
+        return inputs.position != before
+
+    def advance(self, ends: InputOffsets) -> None:
+        """`ends` must have been asked for after the last read, or an earlier order could be missed."""
+        now, engine, position = time.monotonic(), self.engine, self.inputs.position
+        at_end = position.quotes >= ends.quotes
+        self._timeouts.note_arrivals(engine.arrivals, now)
+        timed_out = self._timeouts.timed_out(
+            now,
+            at_end=at_end,
+            keeping_up=position.quotes >= self._ends.quotes,
+            crowded=not self.inputs.wants_orders,
+        )
+        waited = engine.orders.numbers
+        judged = engine.advance(
+            quotes_at_end=at_end, orders_at_end=position.orders >= ends.orders, timed_out=timed_out
+        )
+        self.outputs += judged
+        self._has_alerts |= any(output.topic != VERDICTS for output in judged)
+        if len(engine.orders) < len(waited) and self._oldest_read_at is None:
+            left = np.append(engine.orders.numbers, -1) != waited[: len(engine.orders) + 1]
+            self._oldest_read_at = self._timeouts.order_read_at(int(waited[left.argmax()]))
+        self._timeouts.note_judged(Arrivals(engine.orders.first_waiting, engine.trades.first_waiting))
+        self._ends = ends
+
+    def is_free(self) -> bool:
+        """Whether no commit is under way. Raises what the last one raised."""
+        if self._committing and (self._committing.done() or self._commit_time_left_s <= 0):
+            self.finish_commit()
+        return self._committing is None
+
+    @property
+    def _commit_time_left_s(self) -> float:
+        return self._sent_at + _LONGEST_COMMIT_S - time.monotonic()
+
+    def commit_if_due(self, nbbo_per_second: float) -> None:
+        """Call only after `advance`, with no read in between."""
+        now = time.monotonic()
+        if not self.is_free() or (not self.pressing and now - self._sent_at < _GATHER_S):
+            return
+        # The extras slow a transaction down, so they join one with alerts only when they are overdue.
+        leeway_s = _GROUP_INTERVAL_S * self._has_alerts
+        if now - self._nbbo_at >= _GATHER_S + leeway_s:
+            self.outputs += self._nbbo.take(
+                int(nbbo_per_second * min(now - self._nbbo_at, 2 * _GATHER_S)) + 1
+            )
+            self._nbbo_at = now
+        group_is_behind = self._group_holds != (self.inputs.position, self.settings_position)
+        to_group = group_is_behind and now - self._group_at >= _GROUP_INTERVAL_S + leeway_s
+        if self.outputs or to_group:
+            self._start_commit(to_group)
+
+    def _start_commit(self, to_group: bool) -> Future[None]:
+        engine = self.engine
+        self._sent = self._sent._replace(
+            sequence=self._sent.sequence + 1,
+            read=self.inputs.position,
+            settings=self.settings_position,
+            order_steps=engine.orders.steps(),
+            trade_steps=engine.trades.steps(),
+            late_before_ns=engine.late_before_ns,
+            judged_through_ns=engine.judged_through_ns,
+        )
+        commit = _Commit(self.outputs, self._sent, engine.alerted.take_news(), to_group, self._oldest_read_at)
+        self.outputs, self._oldest_read_at, self._has_alerts, self._sent_at = (
+            [],
+            None,
+            False,
+            time.monotonic(),
+        )
+        self._unsaved_since = self._unsaved_since or time.monotonic()
+        if to_group:
+            self._group_at, self._group_holds = time.monotonic(), (self._sent.read, self._sent.settings)
+        self._committing = self._committer.submit(self._commit, commit)
+        return self._committing
+
+    def _commit(self, commit: _Commit) -> None:
+        self._transactions.commit(commit.outputs, commit.position, commit.news, commit.to_group)
+        self._committed, self.has_committed = commit.position.read, True
+        self._context.written.update(Counter(map(itemgetter(0), commit.outputs)))
+        if commit.oldest_read_at and self._context.observe_latency:
+            self._context.observe_latency(time.monotonic() - commit.oldest_read_at)
+
+    def snapshot(self, writer: ThreadPoolExecutor, journal_end: int) -> Future[None]:
+        """Commit, and save the state as of that commit once it has succeeded. No commit may be under way.
+
+        Recovery will read the journal from `journal_end`. Any earlier offset would do as well.
+        """
+        committed = self._start_commit(to_group=True)
+        position, arrays, unsaved_since = self._sent, capture(self.engine), self._unsaved_since
+        self._unsaved_since = None
+
+        def write() -> None:
+            if wait([committed], _LONGEST_COMMIT_S).not_done or committed.exception():
+                return  # `is_free` raises it
+            context, snapshot = self._context, snapshots.Snapshot(position, journal_end, arrays)
+            try:
+                snapshots.write(
+                    context.cluster, context.blocks, self.partition, snapshot, context.stopping.wait
+                )
+            except Unavailable as error:
+                log.warning("partition %d: snapshot not saved: %s", self.partition, error)
+                context.incidents["snapshot_failed"] += 1
+                self._unsaved_since = unsaved_since
+            finally:
+                arrays.clear()
+
+        return writer.submit(write)
+
+    def finish_commit(self) -> None:
+        if self._committing:
+            # The client does not always honour its own time-outs. A new producer will fence this one.
+            if wait([self._committing], max(0, self._commit_time_left_s)).not_done:
+                raise TransactionFailed(f"a commit has not ended in {_LONGEST_COMMIT_S} s")
+            self._committing.result()
+            self._committing = None
+
+    def status(self) -> PartitionStatus:
+        engine = self.engine
+        return PartitionStatus(
+            self.partition,
+            InputOffsets(
+                *(max(0, end - done) for end, done in zip(self._ends, self._committed, strict=True))
+            ),
+            engine.quote_clock.now_ns(at_end=self.inputs.position.quotes >= self._ends.quotes),
+            len(engine.book.index),
+            len(engine.orders) + len(engine.trades),
+            self.unsaved_s,
+        )
+
+    def close(self) -> None:
+        """A commit under way finishes or is fenced; either is safe."""
+        self._committer.shutdown(wait=False)
+        self.inputs.close()

@@ -1,0 +1,88 @@
+"""The fast routes may decline a record, but never read one differently from the plain parsers."""
+
+import json
+import random
+from contextlib import suppress
+
+import numpy as np
+import orjson
+import pytest
+
+from tapewatch.engine.events import parse_event
+from tapewatch.formats.wire.json.byte_layout import layout_of, read_matching
+from tapewatch.formats.wire.json.orders import plain_orders
+from tapewatch.market.symbols import Classes
+from tapewatch.market.tape import parse_row
+from tapewatch.simulate.market import simulate
+
+EVENTS = simulate(4, seconds=12, quotes_per_second=50, orders_per_second=40).events
+ODD_VALUES = [
+    None, True, False, 0, 1, -1, 1.0, 1.5, 10**30, 2**64 - 1, "", " ", "1", "01", "1e2", "1.00001", "x", "O",
+    "X", "SELL", "market", "pim", "accepted", "é", '"', "\\", "a" * 300, [], {}, [{}, {}],
+    "abc   270115c00040000", "ABC270115C00040000", "ABC   270230C00040000", "A\0    270115C00040000",
+    "ABC1  270115C00040000",
+]  # fmt: skip
+WRITERS = {
+    "compact": orjson.dumps,
+    "spaced": lambda event: json.dumps(event).encode() + b"\n",
+    "sorted": lambda event: json.dumps(event, sort_keys=True).encode(),
+}
+
+
+def damaged(record, rng):
+    at = rng.randrange(len(record))
+    byte = rng.choice([b"", *(bytes([char]) for char in b'",}{:0.9 \\\0\xff-eCP')])
+    return record[:at] + byte + record[at + rng.randint(0, 1) :]
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize("seed", range(4))
+def test_quotes_read_by_layout_are_those_that_the_parser_would_make(writer, seed):
+    rng, write = random.Random(seed), WRITERS[writer]
+    extra = [{}, {"condition": "A"}, {"bid": 1.25, "ask": None}, {"exchange": "O", "bid_exchange": "XISX"}][
+        seed
+    ]
+    quotes = [event | extra for event in EVENTS if event["type"] == "quote" and "condition" not in event][
+        :400
+    ]
+    records = [write(quote) for quote in quotes if quote["bid"]]
+    sound = len(records)
+    for quote in quotes * 5:
+        records.append(damaged(write(quote), rng))
+        with suppress(TypeError):  # orjson cannot write the largest number
+            records.append(write(quote | {rng.choice(list(quote)): rng.choice(ODD_VALUES)}))
+    rows, matches = read_matching(layout_of(records[0]), records, np.array(list(map(len, records))))
+    assert matches[:sound].all()
+    assert 20 < matches[sound:].sum() < len(records) // 3
+    assert rows.tolist() == [parse_row(orjson.loads(records[place]))[0] for place in np.flatnonzero(matches)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_damaged_record_teaches_no_layout_that_lets_it_through(seed):
+    rng = random.Random(seed)
+    whole = orjson.dumps(next(event for event in EVENTS if event["type"] == "quote"))
+    records = [damaged(whole, rng) for _ in range(300)] + [whole[:-1] + b',"bid":"9.00"}', whole + whole]
+    taught = [(layout, record) for record in records if (layout := layout_of(record))]
+    assert taught
+    for layout, record in taught:
+        for row in read_matching(layout, [record], np.array([len(record)]))[0].tolist():
+            assert row == parse_row(orjson.loads(record))[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_orders_read_by_column_are_those_that_the_parser_would_make(seed):
+    rng, classes = random.Random(seed), Classes()
+    sound = [event for event in EVENTS if event["type"] in ("order", "execution", "cross")]
+    optional = ["side", "order_type", "mechanism", "reported", "is_quote", "member", "order_id"]
+    events = list(sound)
+    for event in [event for event in sound if "legs" in event] * 3:
+        changed = orjson.loads(orjson.dumps(event))
+        target = rng.choice([changed, rng.choice(changed["legs"])])
+        name = rng.choice([*target, *(optional if target is changed else ["stock", "series"])])
+        target[name] = rng.choice([*ODD_VALUES, event["legs"][0].get("series"), "SPY"])
+        events.append({key: value for key, value in changed.items() if rng.random() > 0.02})
+    made = plain_orders(events, classes)
+    assert sum(map(bool, made[: len(sound)])) > len(sound) // 2
+    assert sum(map(bool, made[len(sound) :])) > 20
+    for event, order in zip(events, made, strict=True):
+        assert order is None or order == parse_event(event, classes)
