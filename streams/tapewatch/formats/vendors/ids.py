@@ -12,7 +12,7 @@ DATABENTO_EXCHANGES = _numbered(20, "ABCDEHIJMNOPQTWXZU") | {61: "S", 108: "G", 
 # Cboe DataShop uses ThetaData's numbers, for exchanges and for trade conditions.
 THETA_EXCHANGES = {
     1: "Q", 4: "A", 5: "C", 6: "I", 7: "N", 9: "X", 10: "O", 11: "B", 22: "J",
-    31: "H", 42: "W", 43: "M", 46: "D", 47: "T", 60: "Z", 65: "E", 69: "P", 73: "U",
+    31: "H", 42: "W", 43: "M", 46: "D", 47: "T", 60: "Z", 65: "E", 69: "P", 73: "U", 76: "S",
 }  # fmt: skip
 
 CANCELS = frozenset("ACEG")
