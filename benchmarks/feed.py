@@ -12,10 +12,10 @@ from tapewatch.kafka.publisher import partition_of
 from tapewatch.kafka.sender import produce
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.market.arrays import Ints, distinct
-from tapewatch.market.fields import Json
 from tapewatch.market.symbols import root_name
-from tapewatch.market.tape import Tape
 from tapewatch.market.times import SECOND_NS
+from tapewatch.messages.fields import Json
+from tapewatch.messages.tape import Tape
 from tapewatch.simulate.load import Load
 from tapewatch.simulate.market import DEFAULT_START_NS
 

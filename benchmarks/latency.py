@@ -14,9 +14,9 @@ from tapewatch.engine.outputs import REJECTS
 from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.sender import produce
 from tapewatch.kafka.topics import QUOTES
-from tapewatch.market.fields import Json
-from tapewatch.market.tape import Tape
 from tapewatch.market.times import MILLISECOND_NS, SECOND_NS
+from tapewatch.messages.fields import Json
+from tapewatch.messages.tape import Tape
 
 SECONDS = 40
 _WARM_UP_S = 5

@@ -5,7 +5,7 @@ from statistics import median
 
 from benchmarks.rig import Sample
 from benchmarks.throughput import Samples
-from tapewatch.market.fields import Json
+from tapewatch.messages.fields import Json
 
 RATES_HEADING = "| Run | Events | Per CPU-second | Per wall-second | Peak MiB by run |\n|---|--:|--:|--:|--:|"
 _CHARTED = {

@@ -15,7 +15,7 @@ from benchmarks.feed import Loader, Market, Record, one_a_record, order_records,
 from benchmarks.rig import Sample, peak_mb, topics, worker
 from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import QUOTES
-from tapewatch.market.tape import Tape
+from tapewatch.messages.tape import Tape
 from tapewatch.simulate.opra import Encoder, write_capture
 
 Samples = dict[str, list[Sample]]

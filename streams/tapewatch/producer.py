@@ -16,7 +16,7 @@ from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.publisher import Publisher
 from tapewatch.market.arrays import Records
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.tape import ROW, TAPE_TYPES, Tape
+from tapewatch.messages.tape import ROW, TAPE_TYPES, Tape
 
 
 class Producer:

@@ -16,8 +16,8 @@ from tapewatch.kafka.publisher import partition_of
 from tapewatch.kafka.reader import OffsetLookup
 from tapewatch.kafka.tail import follow
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS, require_co_partitioned
-from tapewatch.market.fields import Json
 from tapewatch.market.times import END_OF_TIME_NS
+from tapewatch.messages.fields import Json
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule
 from tapewatch.worker.inputs import InputOffsets, Inputs, input_places

@@ -12,7 +12,7 @@ from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import TAPE_TYPES, parse_row
+from tapewatch.messages.tape import TAPE_TYPES, parse_row
 from tapewatch.simulate.market import DEFAULT_START_NS, stream
 from tests.support.engine_runs import tape_of
 

@@ -6,7 +6,7 @@ import pytest
 from deploy.kafka.local_kafka import java
 from tapewatch.kafka.topics import QUOTES
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import TAPE_TYPES, parse_row
+from tapewatch.messages.tape import TAPE_TYPES, parse_row
 from tapewatch.producer import Producer
 from tapewatch.simulate.market import simulate
 from tests.support.deployment import Deployment, canonical, tapewatch, write_events

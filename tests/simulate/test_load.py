@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tapewatch.market.orders import parse_order
 from tapewatch.market.symbols import Classes, well_formed
-from tapewatch.market.tape import Tape
 from tapewatch.market.times import SECOND_NS
+from tapewatch.messages.orders import parse_order
+from tapewatch.messages.tape import Tape
 from tapewatch.simulate.load import Load
 from tapewatch.simulate.market import DEFAULT_START_NS
 from tests.reference.judge import judge

@@ -10,7 +10,7 @@ from tapewatch.engine.engine import Engine, Timing
 from tapewatch.engine.events import parse_event
 from tapewatch.engine.notices import accept_change
 from tapewatch.formats.wire.json.tape import tape_from_json
-from tapewatch.market.tape import TAPE_TYPES, parse_row
+from tapewatch.messages.tape import TAPE_TYPES, parse_row
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule
 

@@ -13,7 +13,7 @@ import databento_dbn as dbn
 
 from tapewatch.formats.files.recognition import read_file
 from tapewatch.formats.items import Invalid, Reading, Remark
-from tapewatch.market.tape import Tape
+from tapewatch.messages.tape import Tape
 
 T0 = 1_781_532_000 * 10**9  # 2026-06-15 14:00 UTC, 10:00 Eastern
 C20, C25 = "XYZ   270115C00020000", "XYZ   270115C00025000"

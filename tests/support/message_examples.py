@@ -10,7 +10,7 @@ from tapewatch.kafka.publisher import partition_of
 from tapewatch.kafka.reader import FetchedRecords
 from tapewatch.kafka.topics import DEFAULT_PARTITIONS, ORDERS
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import TAPE_TYPES
+from tapewatch.messages.tape import TAPE_TYPES
 from tapewatch.worker.dead_letters import dead_letters
 from tests.support.engine_runs import decoded, new_engine, run, tape_of
 

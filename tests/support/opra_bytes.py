@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tapewatch.formats.items import Invalid, Reading, Remark
 from tapewatch.formats.opra.capture import read_capture
 from tapewatch.formats.opra.udp import Address, Datagrams
-from tapewatch.market.tape import Tape
+from tapewatch.messages.tape import Tape
 
 START_NS = 1_780_322_400 * 10**9
 STEP_NS = 1000

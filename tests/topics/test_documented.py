@@ -9,7 +9,7 @@ import pytest
 
 from tapewatch.formats.rules_file import load_rulebook
 from tapewatch.formats.wire.tape_records import decode_tape
-from tapewatch.market.tape import ROW
+from tapewatch.messages.tape import ROW
 from tapewatch.rules.codes import Code
 from tests.support.schemas.inputs import INPUTS
 

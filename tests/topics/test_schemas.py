@@ -16,7 +16,7 @@ from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import ORDERS, QUOTES, TOPIC_FILES, definitions
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import TAPE_TYPES, parse_row
+from tapewatch.messages.tape import TAPE_TYPES, parse_row
 from tapewatch.rules.codes import Code
 from tapewatch.simulate.market import simulate
 from tests.support import generated, message_examples

@@ -4,9 +4,10 @@ import numpy as np
 
 from tapewatch.market.exchanges import ISE
 from tapewatch.market.symbols import parse_series
+from tapewatch.messages.settings import parse_change
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule, Subjects
-from tapewatch.rules.settings import SETTINGS, parse_change
+from tapewatch.rules.settings import SETTINGS
 from tapewatch.simulate.market import DEFAULT_START_NS
 from tapewatch.web.settings import in_force
 
@@ -23,7 +24,7 @@ def test_the_narrowest_row_shown_is_the_value_that_the_engine_uses():
             change = {"ts": ts, "id": "s", "by": "desk", "exchange": "I", "set": {"leg_amount": cents / 100}}
             change |= rng.choice([{}, {"class": "XYZ"}, {"series": SERIES}])
             change |= rng.choice([{}, {"until": ts + rng.randrange(1, 4)}])
-            schedule.add(parse_change(change, schedule.rulebook.classes))
+            schedule.add(parse_change(change, schedule.rulebook.classes, SETTINGS))
         for at_ns in range(DEFAULT_START_NS - 1, DEFAULT_START_NS + 9):
             rows = [row for row in in_force(schedule, at_ns)["values"] if row["name"] == "leg_amount"]
             narrowest = max(rows, key=lambda row: (bool(row["series"]), bool(row["class"])))

@@ -15,9 +15,9 @@ from tapewatch.engine.notices import accept_change
 from tapewatch.engine.outputs import NOTICES, Output
 from tapewatch.formats.files.sorting import SortedEvents
 from tapewatch.market.times import format_time
+from tapewatch.messages.settings import Change
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.settings import Change
 
 
 def _judge(engine: Engine, batch: SortedEvents, files: Files) -> Iterator[Output]:

@@ -9,7 +9,7 @@ from tapewatch.cli.options import json_option, no_kafka, rules_option
 from tapewatch.cli.reading import Files, file_arguments
 from tapewatch.cli.results import Results
 from tapewatch.cli.terminal import say
-from tapewatch.market.tape import Tape
+from tapewatch.messages.tape import Tape
 from tapewatch.rules.rulebook import Rulebook
 
 

@@ -29,8 +29,8 @@ from tapewatch.kafka.reader import OffsetLookup, Partition
 from tapewatch.kafka.tail import follow
 from tapewatch.kafka.topics import QUOTES, create_missing, definitions
 from tapewatch.market.errors import CannotRun
-from tapewatch.market.fields import Json
 from tapewatch.market.times import SECOND_NS
+from tapewatch.messages.fields import Json
 from tapewatch.producer import Producer
 from tapewatch.simulate.market import simulate, stream
 

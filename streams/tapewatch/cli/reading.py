@@ -17,7 +17,7 @@ from tapewatch.formats.items import Invalid, Reading, Remark
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import Tape
+from tapewatch.messages.tape import Tape
 
 SOME_INVALID = 1
 

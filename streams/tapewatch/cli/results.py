@@ -9,7 +9,7 @@ import click
 import orjson
 
 from tapewatch.cli.terminal import printable
-from tapewatch.market.fields import Json
+from tapewatch.messages.fields import Json
 
 _HEADINGS = ("TIME (UTC)", "FINDING", "CLASS", "EXCH", "REF")
 _ROW = "{:<23}  {:<24}  {:<6}  {:<4}  {}"

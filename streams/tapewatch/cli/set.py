@@ -15,6 +15,7 @@ from tapewatch.kafka.publisher import Publisher
 from tapewatch.kafka.topics import SETTINGS
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.times import HOUR_NS, SECOND_NS, format_time, parse_time
+from tapewatch.messages.settings import parse_change
 from tapewatch.rules import settings
 from tapewatch.rules.rulebook import Rulebook
 
@@ -89,7 +90,7 @@ def set_(
         "until": until if lasting is None else ts_ns + lasting,
     }
     try:
-        change = settings.parse_change(event, rulebook.classes)
+        change = parse_change(event, rulebook.classes, settings.SETTINGS)
     except InvalidEvent as error:
         raise CannotRun(f"{error}; nothing was published") from error
     if not dry_run:

@@ -18,7 +18,7 @@ from tapewatch.kafka.reader import OffsetLookup, Partition, PartitionReader
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.market.arrays import Records
 from tapewatch.market.symbols import STOCK, Classes
-from tapewatch.market.tape import HEARTBEAT, QUOTE, Tape
+from tapewatch.messages.tape import HEARTBEAT, QUOTE, Tape
 
 _FIRST_OFFSETS = 16
 # 100 seconds of the heartbeats that `tapewatch feed` sends to a quiet partition.

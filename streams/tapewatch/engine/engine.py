@@ -19,12 +19,12 @@ from tapewatch.engine.trades import AlertedTrades, Trade, identify, rows_of, tra
 from tapewatch.engine.waiting import WaitingEvents
 from tapewatch.market.arrays import Flags, Ints
 from tapewatch.market.book import Book
-from tapewatch.market.crosses import Cross, Fill
 from tapewatch.market.limits import MAX_SERIES
-from tapewatch.market.orders import Order
 from tapewatch.market.symbols import well_formed
-from tapewatch.market.tape import HEARTBEAT, QUOTE, STOCK_QUOTE, TRADE, Tape
 from tapewatch.market.times import END_OF_TIME_NS, HOUR_NS, MILLISECOND_NS, SECOND_NS, eastern_day
+from tapewatch.messages.crosses import Cross, Fill
+from tapewatch.messages.orders import Order
+from tapewatch.messages.tape import HEARTBEAT, QUOTE, STOCK_QUOTE, TRADE, Tape
 from tapewatch.rules.batch import OrderBatch
 from tapewatch.rules.codes import Result
 from tapewatch.rules.findings import Finding

@@ -2,14 +2,15 @@
 
 from typing import TypeAlias
 
-from tapewatch.market import fields
-from tapewatch.market.crosses import Cross, parse_cross
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.fields import Json
-from tapewatch.market.orders import Order, parse_order
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import TAPE_TYPES
-from tapewatch.rules.settings import Change, parse_change
+from tapewatch.messages import fields
+from tapewatch.messages.crosses import Cross, parse_cross
+from tapewatch.messages.fields import Json
+from tapewatch.messages.orders import Order, parse_order
+from tapewatch.messages.settings import Change, parse_change
+from tapewatch.messages.tape import TAPE_TYPES
+from tapewatch.rules.settings import SETTINGS
 
 Event: TypeAlias = Order | Cross | Change
 
@@ -24,6 +25,6 @@ def parse_event(event: Json, classes: Classes) -> Event:
     if kind == "cross":
         return parse_cross(event, classes)
     if kind == "setting":
-        return parse_change(event, classes)
+        return parse_change(event, classes, SETTINGS)
     known = ", ".join(TAPE_TYPES + ORDER_TYPES + SETTING_TYPES)
     raise InvalidEvent(f"type: {quoted(kind)} is not one of: {known}")

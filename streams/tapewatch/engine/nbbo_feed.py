@@ -5,12 +5,13 @@ import orjson
 
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.outputs import NBBO, Output
-from tapewatch.market.fields import Json
 from tapewatch.market.nbbo import Market, market_state, shown_by
 from tapewatch.market.prices import ABSENT, format_side
 from tapewatch.market.series_index import UNLISTED
 from tapewatch.market.symbols import STOCK, Series, format_series
 from tapewatch.market.times import format_time
+from tapewatch.messages.fields import Json
+from tapewatch.messages.nbbo import describe_market
 
 
 def _side(market: Market, side: str) -> list[tuple[int, int, int]]:
@@ -71,4 +72,6 @@ def look_up(engine: Engine, series: Series) -> Json | None:
         return None
     market = book.latest(number, engine.quote_clock.steady_ns)
     ts_ns = int(market.ts_ns[0])
-    return {"series": format_series(*series), "ts": ts_ns, "time": format_time(ts_ns)} | market.describe(0)
+    return {"series": format_series(*series), "ts": ts_ns, "time": format_time(ts_ns)} | describe_market(
+        market, 0
+    )

@@ -6,9 +6,10 @@ from tapewatch.engine.outputs import NOTICES, Output, heading, output_id
 from tapewatch.market.exchanges import ISE, NAMES
 from tapewatch.market.symbols import format_series
 from tapewatch.market.times import format_time
+from tapewatch.messages.settings import Change
 from tapewatch.rules.nyse_filter import CITATIONS
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.settings import Change, format_settings
+from tapewatch.rules.settings import format_settings
 
 
 def accept_change(schedule: Schedule, change: Change) -> Output | None:

@@ -9,10 +9,10 @@ import numpy as np
 import orjson
 
 from tapewatch.market.arrays import Flags
-from tapewatch.market.crosses import Cross, Fill
-from tapewatch.market.fields import Json, without_nulls
-from tapewatch.market.orders import Order
 from tapewatch.market.times import format_time
+from tapewatch.messages.crosses import Cross, Fill
+from tapewatch.messages.fields import Json, without_nulls
+from tapewatch.messages.orders import Order
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.findings import Explanation, Finding
 

@@ -13,11 +13,11 @@ from tapewatch.engine.trades import AlertedTrade, Trade, rows_of
 from tapewatch.engine.tuning import release_free_memory
 from tapewatch.market.arrays import opaque
 from tapewatch.market.book import COLUMNS, Book, new_cells
-from tapewatch.market.crosses import Cross
-from tapewatch.market.fields import Json
 from tapewatch.market.history import CELL, CellQuotes
-from tapewatch.market.orders import Order
 from tapewatch.market.series_index import KEY, SeriesIndex
+from tapewatch.messages.crosses import Cross
+from tapewatch.messages.fields import Json
+from tapewatch.messages.orders import Order
 
 Array = NDArray[np.generic]
 

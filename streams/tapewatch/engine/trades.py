@@ -12,8 +12,8 @@ from tapewatch.engine.recent import RecentDigests
 from tapewatch.market.arrays import Flags, Records, opaque
 from tapewatch.market.prices import format_price
 from tapewatch.market.symbols import Classes, format_series
-from tapewatch.market.tape import ROW, Tape, row_to_json
 from tapewatch.market.times import eastern_day
+from tapewatch.messages.tape import ROW, Tape, row_to_json
 from tapewatch.rules.codes import Result
 from tapewatch.rules.findings import Finding
 from tapewatch.rules.trade_through import CANCELS

@@ -10,8 +10,8 @@ from tapewatch.formats.items import Invalid, Remark
 from tapewatch.formats.opra.decoder import MAX_HELD_MESSAGES, Decoder
 from tapewatch.formats.opra.udp import Datagrams
 from tapewatch.kafka.publisher import Publisher
-from tapewatch.market.tape import Tape
 from tapewatch.market.times import END_OF_TIME_NS, MILLISECOND_NS, SECOND_NS
+from tapewatch.messages.tape import Tape
 
 _GATHER_S = 0.003
 _IDLE_WAIT_S = 0.01

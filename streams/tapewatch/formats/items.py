@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from tapewatch.engine.events import Event
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import Tape
+from tapewatch.messages.tape import Tape
 
 
 class Invalid(NamedTuple):

@@ -10,11 +10,12 @@ from tapewatch.formats.files.text.lines import MARK_UNDECODED, encoding_of
 from tapewatch.formats.files.text.numbers import plain_decimal
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.exchanges import ISE
-from tapewatch.market.fields import Json, optional, required
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes, parse_root, root_name
+from tapewatch.messages.fields import Json, optional, required
+from tapewatch.messages.settings import parse_settings
 from tapewatch.rules.rulebook import ALL_PENNY, BUILT_IN_TICKS, PENNY, Rulebook
-from tapewatch.rules.settings import SETTINGS, parse_settings
+from tapewatch.rules.settings import SETTINGS
 
 _PROGRAMMES = {"penny": PENNY, "all_penny": ALL_PENNY}
 # What word processors and web pages make of quotation marks and spaces.
@@ -85,7 +86,9 @@ def _ise(value: object) -> tuple[dict[str, int], bool]:
         value, ("exact", *(name for name, setting in SETTINGS.items() if ISE in setting.exchanges))
     )
     numbers = {name: required(table, name, _number) for name in table if name != "exact"}
-    return parse_settings(numbers, ISE), optional(table, "exact", lambda word: flag(str(word)), False)
+    return parse_settings(numbers, ISE, SETTINGS), optional(
+        table, "exact", lambda word: flag(str(word)), False
+    )
 
 
 def _read_text(path: Path) -> str:

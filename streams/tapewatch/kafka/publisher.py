@@ -14,8 +14,8 @@ from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS, require_co_partitioned
 from tapewatch.market.arrays import Ints, Records, distinct
 from tapewatch.market.symbols import STOCK, Classes
-from tapewatch.market.tape import HEARTBEAT, Tape
-from tapewatch.rules.settings import Change
+from tapewatch.messages.settings import Change
+from tapewatch.messages.tape import HEARTBEAT, Tape
 
 _EVERY_PARTITION = -1
 

@@ -9,7 +9,7 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaError, Message, TopicPartitio
 
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import OffsetLookup, Partition, check_error
-from tapewatch.market.fields import Json, an_object
+from tapewatch.messages.fields import Json, an_object
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""Prices, times, symbols, events and the quote book. Imports nothing else of ours."""
+"""Prices, times, symbols and the quote book. It knows no JSON, and imports nothing else of ours."""

@@ -13,14 +13,12 @@ from tapewatch.market.history import CELL, CellQuotes, History, Timeline
 from tapewatch.market.limits import MAX_SERIES
 from tapewatch.market.nbbo import QUOTE_LIFE_NS, Market
 from tapewatch.market.series_index import UNLISTED, SeriesIndex
-from tapewatch.market.tape import ROW
 from tapewatch.market.times import END_OF_TIME_NS, SECOND_NS
 
 COLUMNS = len(EXCHANGES)
 LEAD_NS = 10 * SECOND_NS
 """A quote further than this ahead of the clock is parked: as the current one it would hide its successors."""
 MOST_PARKED = 200_000
-_ROW_AS_CELL = np.dtype({"names": ["cell"], "formats": [f"V{CELL.itemsize}"], "itemsize": ROW.itemsize})
 _SERIES_PER_SCAN = 16_384
 # So few that the cells just read are still in the processor's cache when they are written.
 _ROWS_PER_SCATTER = 8_192
@@ -63,7 +61,8 @@ class Book:
         """Take in quotes, in log order. Returns the positions of those whose series could not be listed."""
         self._now_ns = now_ns
         series = self._number(rows["root"], rows["contract"])
-        quotes = rows.view(_ROW_AS_CELL)["cell"].copy().view(CELL)
+        as_cell = np.dtype({"names": ["cell"], "formats": [f"V{CELL.itemsize}"], "itemsize": rows.itemsize})
+        quotes = rows.view(as_cell)["cell"].copy().view(CELL)
         quotes["seq"] = np.arange(len(rows), dtype=np.uint32) + np.uint32(self.next_seq)
         self.next_seq = (self.next_seq + len(rows)) % 2**32
         arrived = CellQuotes(series * COLUMNS + COLUMN_OF.take(rows["exchange"]), quotes)

@@ -7,8 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tapewatch.market.arrays import Flags, Ints, Records, join
-from tapewatch.market.tape import QUOTE_FIELDS
 
+QUOTE_FIELDS = [
+    ("ts", "<i8"),
+    ("bid", "<i4"),
+    ("ask", "<i4"),
+    ("bid_size", "<u4"),
+    ("ask_size", "<u4"),
+    ("exchange", "u1"),
+    ("condition", "u1"),
+    ("bid_exchange", "u1"),
+    ("ask_exchange", "u1"),
+]
 # `seq` is the place in the log, modulo 2**32. A `ts` of zero means "never quoted".
 CELL = np.dtype([*QUOTE_FIELDS, ("seq", "<u4")])
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from tapewatch.market.arrays import Flags, Ints, Records
 from tapewatch.market.conditions import BID_COUNTS, OFFER_COUNTS
-from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED
-from tapewatch.market.fields import Json
-from tapewatch.market.prices import ABSENT, format_price, format_side
-from tapewatch.market.times import END_OF_TIME_NS, HOUR_NS, format_time
+from tapewatch.market.exchanges import UNNAMED
+from tapewatch.market.prices import ABSENT
+from tapewatch.market.times import END_OF_TIME_NS, HOUR_NS
 
 QUOTE_LIFE_NS = 12 * HOUR_NS
 SIDES = ("bid", "ask")
@@ -78,51 +77,8 @@ class Market:
         best: Records = quotes.take(np.arange(len(quotes)) * quotes.shape[1] + times.argmin(axis=1))
         return best
 
-    def describe(self, row: int) -> Json:
-        """The NBBO of one row and every exchange's quote, as evidence."""
-        bids, asks = self.prices["bid"][row].tolist(), self.prices["ask"][row].tolist()
-        bid, ask = int(self.bid[row]), int(self.ask[row])
-        quoting = np.flatnonzero(self.live[row])
-        quotes = [
-            _describe_quote(quote, bids[column], asks[column])
-            for column, quote in zip(quoting.tolist(), self.quotes[row].take(quoting).tolist(), strict=True)
-        ]
-        best = {"bid": _best_side(quotes, "bid", bid), "ask": _best_side(quotes, "ask", ask)}
-        return {"nbbo": best | {"state": market_state(bid, ask)}, "quotes": quotes}
-
 
 def market_state(bid: int, ask: int) -> str:
     if ABSENT in (bid, ask):
         return "none" if bid == ask else "one_sided"
     return "normal" if bid < ask else "locked" if bid == ask else "crossed"
-
-
-def _describe_quote(quote: tuple[int, ...], counted_bid: int, counted_ask: int) -> Json:
-    ts_ns, bid, ask, bid_size, ask_size, exchange, condition, bid_by, ask_by, _ = quote
-    described = {
-        "exchange": chr(exchange),
-        "ts": ts_ns,
-        "time": format_time(ts_ns),
-        "bid": format_side(bid),
-        "bid_size": bid_size,
-        "ask": format_side(ask),
-        "ask_size": ask_size,
-        "condition": chr(condition),
-        "bid_counts": counted_bid != ABSENT,
-        "ask_counts": counted_ask != ABSENT,
-    }
-    if exchange == CONSOLIDATED:
-        described["bid_exchange"] = chr(bid_by) if bid_by else None
-        described["ask_exchange"] = chr(ask_by) if ask_by else None
-    return described
-
-
-def _best_side(quotes: list[Json], side: str, price: int) -> Json | None:
-    text = format_price(price)
-    at_best = [quote for quote in quotes if quote[f"{side}_counts"] and quote[side] == text]
-    if not at_best:
-        return None
-    best = min(at_best, key=lambda quote: (-quote[f"{side}_size"], quote["ts"]))
-    exchange = best.get(f"{side}_exchange") or best["exchange"]
-    terms = {"price": text, "size": best[f"{side}_size"], "exchange": exchange}
-    return terms | {"ts": best["ts"], "time": best["time"]}

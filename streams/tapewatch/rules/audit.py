@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tapewatch.market.exchanges import ISE, NAMES
-from tapewatch.market.orders import ACCEPTED, REJECTED
+from tapewatch.messages.orders import ACCEPTED, REJECTED
 from tapewatch.rules.batch import OrderBatch
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.findings import Explanation, Finding, decide

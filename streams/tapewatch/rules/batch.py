@@ -7,11 +7,12 @@ import numpy as np
 
 from tapewatch.market.arrays import Flags, Ints
 from tapewatch.market.book import Book
-from tapewatch.market.fields import BUY, SIDE_NAMES, Json
 from tapewatch.market.nbbo import Market
-from tapewatch.market.orders import LEG, TERMS, Order
 from tapewatch.market.prices import format_price
 from tapewatch.market.symbols import STOCK, format_series
+from tapewatch.messages.fields import BUY, SIDE_NAMES, Json
+from tapewatch.messages.nbbo import describe_market
+from tapewatch.messages.orders import LEG, TERMS, Order
 from tapewatch.rules.findings import Explanation
 from tapewatch.rules.schedule import Schedule, Subjects
 
@@ -94,7 +95,7 @@ class OrderBatch:
             "side": SIDE_NAMES[int(self.leg_sides[leg])],
             "ratio": int(self.leg_ratios[leg]),
         }
-        return described | self.market.describe(leg) if quotes else described
+        return described | describe_market(self.market, leg) if quotes else described
 
     def evidence(self, order: int, price: int, bound: int, **more: object) -> Json:
         """What every price check shows. `legs` are as a buy; `input` is as it was written."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tapewatch.market.arrays import Flags, Ints
-from tapewatch.market.fields import Json
+from tapewatch.messages.fields import Json
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.settings import ONE_PERCENT
 

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from tapewatch.market.book import Book
-from tapewatch.market.crosses import CROSS, Cross, Fill, Interest
 from tapewatch.market.errors import quoted
 from tapewatch.market.exchanges import ARCA
-from tapewatch.market.fields import Json
 from tapewatch.market.nbbo import Market
 from tapewatch.market.prices import ABSENT, format_price
 from tapewatch.market.symbols import format_series
+from tapewatch.messages.crosses import CROSS, Cross, Fill, Interest
+from tapewatch.messages.fields import Json
+from tapewatch.messages.nbbo import describe_market
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.findings import Explanation, Finding
 from tapewatch.rules.floor_allocation import allocate
@@ -62,7 +63,7 @@ class _Review:
             "interest": interest,
             "cross": self._sized(CROSS),
             "allocation": [fill.to_json() for fill in self.allocation],
-            **self._market.describe(self._row),
+            **describe_market(self._market, self._row),
             "input": cross.to_json(),
         }
 

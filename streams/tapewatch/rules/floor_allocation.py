@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tapewatch.market.crosses import CROSS, Cross, Fill, Interest
-from tapewatch.market.fields import BUY, SELL
+from tapewatch.messages.crosses import CROSS, Cross, Fill, Interest
+from tapewatch.messages.fields import BUY, SELL
 
 CUSTOMER_TIER, CROWD_TIER, BOOK_TIER, G_TIER = 1, 2, 3, 4
 FACILITATOR_PERCENT = 40

@@ -6,8 +6,8 @@ import numpy as np
 
 from tapewatch.market.arrays import Flags, Ints
 from tapewatch.market.exchanges import ISE
-from tapewatch.market.fields import BUY, Json
 from tapewatch.market.prices import ABSENT, format_price
+from tapewatch.messages.fields import BUY, Json
 from tapewatch.rules.batch import OrderBatch
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.findings import Explanation, Finding, decide, percent_of

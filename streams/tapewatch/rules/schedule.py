@@ -8,8 +8,9 @@ import numpy as np
 
 from tapewatch.market.arrays import Ints, distinct
 from tapewatch.market.times import END_OF_TIME_NS
+from tapewatch.messages.settings import Change
 from tapewatch.rules.rulebook import Rulebook
-from tapewatch.rules.settings import SETTINGS, Change
+from tapewatch.rules.settings import SETTINGS
 
 
 class Subjects(NamedTuple):

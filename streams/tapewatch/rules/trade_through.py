@@ -8,11 +8,12 @@ from tapewatch.market.arrays import Flags, Ints, Records, byte_set
 from tapewatch.market.book import COLUMNS, Book
 from tapewatch.market.conditions import UNKNOWN
 from tapewatch.market.exchanges import CONSOLIDATED, ISE, NAMES
-from tapewatch.market.fields import Json
 from tapewatch.market.nbbo import QUOTE_LIFE_NS, SIDES, eligible_prices, shown_by
 from tapewatch.market.prices import ABSENT, format_price
 from tapewatch.market.symbols import format_series
 from tapewatch.market.times import SECOND_NS, format_time
+from tapewatch.messages.fields import Json
+from tapewatch.messages.nbbo import describe_market
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.findings import Explanation, Finding, decide
 from tapewatch.rules.ise_legs import LEG_SETTINGS, leg_allowance
@@ -142,7 +143,7 @@ class _TapeCheck:
             f"{row['bid_size']:,} of {series} traded at {evidence['price']} on {NAMES[int(row['exchange'])]},"
             f" {evidence['excess']} {where} of {evidence['quoted']}{limit}; a better price had stood there"
             " for at least a second.",
-            evidence | self._market.describe(trade),
+            evidence | describe_market(self._market, trade),
         )
 
 

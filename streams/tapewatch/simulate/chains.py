@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.market.fields import BUY, Json
 from tapewatch.market.prices import CENT, DOLLAR, format_price
 from tapewatch.market.symbols import format_series, make_series
+from tapewatch.messages.fields import BUY, Json
 from tapewatch.simulate.pricing import DEPTH_TICKS, bands, monthly_expiries
 
 VENUES = "ABCEHIMNPQXZ"

@@ -1,8 +1,8 @@
 """Floor crosses on Arca, each for 100 contracts that the customer buys."""
 
-from tapewatch.market.crosses import CROSS, Fill, Interest
-from tapewatch.market.fields import SELL
 from tapewatch.market.prices import format_price
+from tapewatch.messages.crosses import CROSS, Fill, Interest
+from tapewatch.messages.fields import SELL
 from tapewatch.simulate.stage import Stage
 
 _QTY = 100

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from tapewatch.market.arrays import Ints, Records
 from tapewatch.market.conditions import REGULAR
 from tapewatch.market.exchanges import LETTERS
-from tapewatch.market.fields import BUY, SELL, SIDE_NAMES, Json
 from tapewatch.market.prices import CENT, DOLLAR, format_price
 from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE, format_series, parse_root
-from tapewatch.market.tape import QUOTE, ROW, TRADE, Tape
 from tapewatch.market.times import SECOND_NS, eastern_day
+from tapewatch.messages.fields import BUY, SELL, SIDE_NAMES, Json
+from tapewatch.messages.tape import QUOTE, ROW, TRADE, Tape
 from tapewatch.simulate.market import DEFAULT_START_NS
 from tapewatch.simulate.pricing import DEPTH_TICKS, bands, monthly_expiries
 from tapewatch.simulate.stage import MEMBERS

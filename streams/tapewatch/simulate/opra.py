@@ -14,8 +14,8 @@ from tapewatch.market.arrays import Flags, Ints, Records, byte_set, opaque, sele
 from tapewatch.market.exchanges import CONSOLIDATED
 from tapewatch.market.prices import CENT
 from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE
-from tapewatch.market.tape import QUOTE, TRADE, Tape
 from tapewatch.market.times import SECOND_NS
+from tapewatch.messages.tape import QUOTE, TRADE, Tape
 
 _FIRST_LINE = Address(IPv4Address("239.255.0.1"), 45001)
 _LONGEST_MESSAGE = MESSAGE_TYPES[layout.LONG_QUOTE].itemsize + 2 * APPENDAGE.itemsize

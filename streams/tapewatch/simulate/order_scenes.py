@@ -1,8 +1,8 @@
 """Complex orders, executions and settings changes whose answers are known by construction."""
 
-from tapewatch.market.fields import BUY, SELL
 from tapewatch.market.prices import CENT, DOLLAR, format_price
 from tapewatch.market.times import SECOND_NS
+from tapewatch.messages.fields import BUY, SELL
 from tapewatch.simulate.stage import Stage
 from tapewatch.simulate.strategies import (
     Leg,

@@ -8,9 +8,9 @@ from itertools import count
 from random import Random
 from typing import TypeAlias
 
-from tapewatch.market.fields import Json, without_nulls
 from tapewatch.market.prices import format_price
 from tapewatch.market.times import eastern_day
+from tapewatch.messages.fields import Json, without_nulls
 from tapewatch.simulate.chains import LISTINGS, Chain, Option
 from tapewatch.simulate.strategies import Legs
 

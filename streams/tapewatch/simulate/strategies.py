@@ -3,7 +3,7 @@
 from random import Random
 from typing import NamedTuple, TypeAlias
 
-from tapewatch.market.fields import BUY, SELL, SIDE_NAMES, Json
+from tapewatch.messages.fields import BUY, SELL, SIDE_NAMES, Json
 from tapewatch.simulate.chains import EXPIRIES, STRIKES, VENUES, Chain, Option
 
 

@@ -1,8 +1,8 @@
 """Prints on the tape. One above the whole quoting band trades through every other exchange."""
 
-from tapewatch.market.fields import BUY, SELL
 from tapewatch.market.prices import CENT
 from tapewatch.market.times import MILLISECOND_NS, eastern_day
+from tapewatch.messages.fields import BUY, SELL
 from tapewatch.simulate.chains import VENUES
 from tapewatch.simulate.stage import Stage
 

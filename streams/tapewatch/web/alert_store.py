@@ -12,10 +12,10 @@ from typing import NamedTuple, TypeAlias
 import orjson
 
 from tapewatch.kafka.reader import Partition
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.fields import Json, optional, required
 from tapewatch.market.times import parse_time
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json, optional, required
 
 MOST_ALERTS = 10_000
 MOST_BYTES = 64 << 20

@@ -5,11 +5,11 @@ import re
 
 from aiohttp import web
 
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
-from tapewatch.market.fields import Json, optional, without_nulls
 from tapewatch.market.symbols import Classes, parse_root
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json, optional, without_nulls
 from tapewatch.rules.codes import Code
 from tapewatch.web.alert_reader import AlertReader
 from tapewatch.web.alert_store import AlertStore, Rank

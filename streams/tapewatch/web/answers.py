@@ -4,7 +4,7 @@ import orjson
 from aiohttp import web
 
 from tapewatch.market.errors import quoted
-from tapewatch.market.fields import Json
+from tapewatch.messages.fields import Json
 
 
 class Refusal(Exception):

@@ -6,8 +6,8 @@ from aiohttp import web
 
 from tapewatch.engine.nbbo_feed import look_up
 from tapewatch.kafka.publisher import partition_of
-from tapewatch.market.fields import Json
 from tapewatch.market.symbols import format_series, parse_series
+from tapewatch.messages.fields import Json
 from tapewatch.web.answers import Refusal, as_json
 from tapewatch.web.workers import HOP_HEADER, Workers
 

@@ -7,11 +7,12 @@ from operator import attrgetter
 
 from aiohttp import web
 
-from tapewatch.market.fields import Json, optional
 from tapewatch.market.symbols import Series, format_series
 from tapewatch.market.times import END_OF_TIME_NS, format_time, parse_time
+from tapewatch.messages.fields import Json, optional
+from tapewatch.messages.settings import Change
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.settings import SETTINGS, Change
+from tapewatch.rules.settings import SETTINGS
 from tapewatch.web.answers import Refusal, as_json, parameters
 from tapewatch.web.workers import Workers
 

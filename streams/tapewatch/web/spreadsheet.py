@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 
-from tapewatch.market.fields import Json
+from tapewatch.messages.fields import Json
 
 _COLUMNS = ("time", "code", "class", "exchange", "member", "ref", "message", "rule", "retracted", "id")
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")

@@ -8,8 +8,8 @@ from typing import TypeVar
 import aiohttp
 import orjson
 
-from tapewatch.market.fields import Json, an_object
 from tapewatch.market.times import format_time
+from tapewatch.messages.fields import Json, an_object
 from tapewatch.web.answers import Refusal
 from tapewatch.worker.app import Worker
 from tapewatch.worker.partition import PartitionStatus

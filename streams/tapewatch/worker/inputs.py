@@ -10,8 +10,8 @@ from tapewatch.formats.wire.tape_records import decode_tape
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import FetchedRecords, Partition, PartitionReader
 from tapewatch.kafka.topics import ORDERS, QUOTES
-from tapewatch.market.crosses import Cross
-from tapewatch.market.orders import Order
+from tapewatch.messages.crosses import Cross
+from tapewatch.messages.orders import Order
 from tapewatch.worker.dead_letters import dead_letters
 
 MOST_WAITING = 50_000

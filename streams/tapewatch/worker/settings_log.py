@@ -11,8 +11,8 @@ from tapewatch.formats.wire.records import decode_events
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import FetchedRecords, Partition, PartitionReader
 from tapewatch.kafka.topics import SETTINGS
+from tapewatch.messages.settings import Change
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.settings import Change
 from tapewatch.worker.dead_letters import dead_letters
 
 SETTINGS_PLACE = Partition(SETTINGS, 0)

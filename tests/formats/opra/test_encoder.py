@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from tapewatch.market.tape import Tape, parse_row
+from tapewatch.messages.tape import Tape, parse_row
 from tapewatch.simulate.load import Load
 from tapewatch.simulate.opra import MAX_MESSAGES_PER_BLOCK, Encoder, write_capture
 from tests.support import opra_bytes as opra

@@ -12,7 +12,7 @@ from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.json.byte_layout import layout_of, read_matching
 from tapewatch.formats.wire.json.orders import plain_orders
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import parse_row
+from tapewatch.messages.tape import parse_row
 from tapewatch.simulate.market import simulate
 
 EVENTS = simulate(4, seconds=12, quotes_per_second=50, orders_per_second=40).events

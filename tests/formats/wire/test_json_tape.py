@@ -7,7 +7,7 @@ import pytest
 
 from tapewatch.formats.wire.json import tape as json_tape
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.tape import TAPE_TYPES, parse_row
+from tapewatch.messages.tape import TAPE_TYPES, parse_row
 from tests.support.random_market import random_market
 
 ODD_VALUES = [

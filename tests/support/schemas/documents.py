@@ -8,9 +8,9 @@ import yaml
 
 from tapewatch.kafka.cluster import DEFAULT_BROKER
 from tapewatch.kafka.topics import QUOTES, definitions
+from tapewatch.messages.schema import definitions_in
 from tests.support.schemas.inputs import INPUTS
 from tests.support.schemas.outputs import OUTPUTS
-from tests.support.schemas.parts import DEFINITIONS
 
 MESSAGES = {schema["properties"]["type"]["const"]: schema for schema in (*INPUTS, *OUTPUTS)}
 _MADE_BY = "Written by `make docs` from tests/support/schemas and topics/topics.toml."
@@ -21,15 +21,10 @@ _TIMED_OUT = {
 }
 
 
-def _used_by(schema):
-    names = set(re.findall(r'"#/definitions/(\w+)"', json.dumps(schema)))
-    return names.union(*(_used_by(DEFINITIONS[name]) for name in names))
-
-
 def json_schema(name):
     # Draft 7, since every validator reads it and AsyncAPI's own schema format extends it.
     heading = {"$schema": "http://json-schema.org/draft-07/schema#", "$comment": _MADE_BY, "title": name}
-    used = {part: DEFINITIONS[part] for part in sorted(_used_by(MESSAGES[name]))}
+    used = definitions_in(MESSAGES[name])
     document = heading | MESSAGES[name] | ({"definitions": used} if used else {})
     return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 

@@ -1,10 +1,7 @@
 """Each alert code's `evidence`."""
 
 from tapewatch.market.conditions import QUOTE_CONDITIONS
-from tapewatch.rules.codes import Code
-from tapewatch.rules.settings import COUNT, SETTINGS
-from tests.support.schemas import inputs
-from tests.support.schemas.parts import (
+from tapewatch.messages.schema import (
     FILL,
     MARKET_STATE,
     count,
@@ -24,6 +21,9 @@ from tests.support.schemas.parts import (
     when,
     word,
 )
+from tapewatch.rules.codes import Code
+from tapewatch.rules.settings import COUNT, SETTINGS
+from tests.support.schemas import inputs
 
 SETTING_VALUES = named(
     "settings",

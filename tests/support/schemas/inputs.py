@@ -3,10 +3,9 @@
 from tapewatch.market import limits
 from tapewatch.market.conditions import QUOTE_CONDITIONS
 from tapewatch.market.exchanges import EXCHANGES, LETTERS
-from tapewatch.market.orders import MECHANISMS, REPORTS
 from tapewatch.market.prices import DOLLAR
-from tapewatch.rules.settings import COUNT, SETTINGS
-from tests.support.schemas.parts import (
+from tapewatch.messages.orders import MECHANISMS, REPORTS
+from tapewatch.messages.schema import (
     count,
     flag,
     list_of,
@@ -19,6 +18,7 @@ from tests.support.schemas.parts import (
     when,
     word,
 )
+from tapewatch.rules.settings import COUNT, SETTINGS
 
 SETTING_MEANINGS = {
     "filter_penny": "The Specified Amount for a leg whose MPV is 0.01",

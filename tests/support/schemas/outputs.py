@@ -1,8 +1,6 @@
 """The messages that tapewatch writes."""
 
-from tapewatch.rules.codes import Code, Result
-from tests.support.schemas.evidence import EVIDENCE, SETTING_VALUES, finding
-from tests.support.schemas.parts import (
+from tapewatch.messages.schema import (
     FILL,
     MARKET_STATE,
     count,
@@ -20,6 +18,8 @@ from tests.support.schemas.parts import (
     when,
     word,
 )
+from tapewatch.rules.codes import Code, Result
+from tests.support.schemas.evidence import EVIDENCE, SETTING_VALUES, finding
 
 _OUTCOMES = ("pass", "fail", "not_evaluated")
 _REASONS = [result.reason for result in Result if result.outcome == "not_evaluated"]

@@ -13,7 +13,7 @@ import numpy as np
 
 from tapewatch.engine.events import Event
 from tapewatch.market.errors import CannotRun
-from tapewatch.market.tape import QUOTE, ROW, Tape
+from tapewatch.messages.tape import QUOTE, ROW, Tape
 
 _ROWS_PER_RUN = 500_000
 _ROWS_PER_BLOCK = 8_192

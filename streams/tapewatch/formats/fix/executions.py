@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tapewatch.formats.fix.messages import Message, count
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.fields import BUY, Json
 from tapewatch.market.limits import MAX_TEXT_LENGTH
-from tapewatch.market.orders import Leg, Order
 from tapewatch.market.prices import format_price, parse_price
+from tapewatch.messages import fields
+from tapewatch.messages.fields import BUY, Json
+from tapewatch.messages.orders import Leg, Order
 
 _MOST_WAITING_FILLS = 10_000
 

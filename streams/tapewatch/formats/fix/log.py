@@ -9,9 +9,9 @@ from tapewatch.formats.fix.executions import Fill, Working
 from tapewatch.formats.fix.messages import START, Message, count, message_texts, parse_message
 from tapewatch.formats.fix.orders import order_event
 from tapewatch.formats.items import Invalid, Item, Reading, Remark
-from tapewatch.market import fields
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
-from tapewatch.market.orders import parse_order
+from tapewatch.messages import fields
+from tapewatch.messages.orders import parse_order
 
 _Key: TypeAlias = tuple[str, frozenset[str]]
 """An order id is unique only within its session."""

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 from tapewatch.formats.files.text.lines import readable
 from tapewatch.formats.files.text.moments import parse_moment
 from tapewatch.formats.files.text.numbers import whole_number
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent
+from tapewatch.messages import fields
 
 T = TypeVar("T")
 

@@ -3,12 +3,12 @@
 from tapewatch.formats.files.text.lines import Ambiguous
 from tapewatch.formats.files.text.moments import parse_date
 from tapewatch.formats.fix.messages import Fields, Message, count
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import EXCHANGES
-from tapewatch.market.fields import Json
 from tapewatch.market.prices import format_price, parse_net_price, parse_price
 from tapewatch.market.symbols import format_series, make_series
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json
 
 _EXCHANGE_TAGS = ("207", "100", "30")
 _RECIPIENT_TAGS = ("56", "57", "128")

@@ -15,8 +15,8 @@ from tapewatch.formats.opra.messages import decode_messages, sift
 from tapewatch.formats.opra.numbering import Ledger, Numbering, Role, Run
 from tapewatch.formats.opra.udp import NOT_OPRA, Address, Datagrams
 from tapewatch.market.arrays import Ints, join
-from tapewatch.market.tape import Tape
 from tapewatch.market.times import END_OF_TIME_NS
+from tapewatch.messages.tape import Tape
 
 MAX_HELD_MESSAGES = 1_000_000
 MAX_ADDRESSES = 4096

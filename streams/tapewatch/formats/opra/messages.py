@@ -17,7 +17,7 @@ from tapewatch.market.conditions import QUOTE_CONDITIONS, TRADE_CONDITIONS, UNKN
 from tapewatch.market.limits import MAX_PRICE
 from tapewatch.market.prices import ABSENT, CENT
 from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE
-from tapewatch.market.tape import QUOTE, ROW, TRADE
+from tapewatch.messages.tape import QUOTE, ROW, TRADE
 
 _OTHER = 0x100
 """Plus the category."""

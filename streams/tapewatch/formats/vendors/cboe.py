@@ -7,10 +7,10 @@ from tapewatch.formats.files.text.layout import TAIL, Layout
 from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_TRADE_CONDITIONS, unless_corrected
 from tapewatch.formats.vendors.snapshots import Snapshots
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.fields import Json, optional, required, without_nulls
 from tapewatch.market.prices import parse_price
 from tapewatch.market.symbols import format_series, parse_stock
 from tapewatch.market.times import EASTERN
+from tapewatch.messages.fields import Json, optional, required, without_nulls
 
 _COMMON = ("quote_datetime", "root", "expiration", "strike", "option_type")
 _GROUP = ("exchange", "bid_size", "bid", "ask_size", "ask")

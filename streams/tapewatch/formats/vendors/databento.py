@@ -10,7 +10,7 @@ from tapewatch.formats.files.text.layout import Layout
 from tapewatch.formats.items import Reading
 from tapewatch.formats.vendors.ids import DATABENTO_EXCHANGES
 from tapewatch.market.errors import CannotRun, InvalidEvent
-from tapewatch.market.fields import Json, optional, required
+from tapewatch.messages.fields import Json, optional, required
 
 NO_TIME = 2**64 - 1
 _NO_PRICE = 2**63 - 1

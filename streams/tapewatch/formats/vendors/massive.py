@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from tapewatch.formats.files.text.layout import Layout
 from tapewatch.formats.vendors.ids import MASSIVE_EXCHANGES, MASSIVE_TRADE_CONDITIONS, unless_corrected
-from tapewatch.market.fields import Json, optional, required
+from tapewatch.messages.fields import Json, optional, required
 
 
 class Quotes(Layout):

@@ -7,9 +7,9 @@ goes one nanosecond ahead of the row's own, so that only the time that the file 
 
 from collections import OrderedDict
 
-from tapewatch.market.fields import Json
 from tapewatch.market.prices import parse_price
 from tapewatch.market.times import SECOND_NS
+from tapewatch.messages.fields import Json
 
 _MOST_REMEMBERED = 100_000
 

@@ -6,8 +6,8 @@ from tapewatch.formats.files.text.layout import Layout
 from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_QUOTE_CONDITIONS, THETA_TRADE_CONDITIONS
 from tapewatch.formats.vendors.snapshots import Snapshots
 from tapewatch.market.conditions import BID_COUNTS, OFFER_COUNTS
-from tapewatch.market.fields import Json, required
 from tapewatch.market.times import EASTERN
+from tapewatch.messages.fields import Json, required
 
 _SERIES = ("symbol", "expiration", "strike", "right")
 _TRADE = ("exchange", "price", "size", "condition")

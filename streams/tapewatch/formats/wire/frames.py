@@ -7,10 +7,10 @@ from operator import methodcaller
 import numpy as np
 import orjson
 
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.limits import MAX_RECORD_BYTES
-from tapewatch.market.tape import ROW, TRADE, Tape
+from tapewatch.messages import fields
+from tapewatch.messages.tape import ROW, TRADE, Tape
 
 MAGIC = b"\x89TWF"
 VERSION = 1

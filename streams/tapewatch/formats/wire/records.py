@@ -10,11 +10,11 @@ from tapewatch.engine.events import Event, parse_event
 from tapewatch.formats.wire.frames import is_frame
 from tapewatch.formats.wire.json.orders import plain_orders
 from tapewatch.formats.wire.json.text import load_object
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.fields import Json
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json
 
 MOST_FAULTS_PER_RECORD = 100
 # So few that their dicts stay in the processor's cache.

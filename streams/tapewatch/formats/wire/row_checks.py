@@ -8,7 +8,7 @@ from tapewatch.market.exchanges import CONSOLIDATED, LETTERS
 from tapewatch.market.limits import MAX_PRICE, MAX_TS_NS, MIN_TS_NS
 from tapewatch.market.prices import ABSENT
 from tapewatch.market.symbols import STOCK, well_formed
-from tapewatch.market.tape import HEARTBEAT, QUOTE, ROW, STOCK_QUOTE, TRADE
+from tapewatch.messages.tape import HEARTBEAT, QUOTE, ROW, STOCK_QUOTE, TRADE
 
 _EXCHANGES = byte_set(LETTERS)
 _NAMED = byte_set(LETTERS + "\0")

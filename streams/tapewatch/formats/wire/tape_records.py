@@ -13,7 +13,7 @@ from tapewatch.formats.wire.records import Fault, bounded, load_objects
 from tapewatch.formats.wire.row_checks import faulty_rows
 from tapewatch.market.arrays import Ints
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.tape import Tape
+from tapewatch.messages.tape import Tape
 
 _BYTES_PER_STEP = 3_000_000
 _FEWEST_FOR_LAYOUT = 100

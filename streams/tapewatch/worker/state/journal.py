@@ -12,7 +12,7 @@ from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import OffsetLookup, Partition, PartitionReader
 from tapewatch.kafka.topics import JOURNAL
 from tapewatch.market.errors import CannotRun
-from tapewatch.market.fields import Json
+from tapewatch.messages.fields import Json
 from tapewatch.worker.inputs import InputOffsets
 
 VERSION = 1

@@ -6,8 +6,8 @@ from tapewatch.engine.events import Event, parse_event
 from tapewatch.formats.items import Invalid, Item, Reading
 from tapewatch.formats.wire.json.tape import tape_from_json
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.fields import Json
-from tapewatch.market.tape import TAPE_TYPES
+from tapewatch.messages.fields import Json
+from tapewatch.messages.tape import TAPE_TYPES
 
 FULL_CHARACTERS = 1 << 20
 """How much input a reader puts into a batch before it drains it."""

@@ -5,12 +5,12 @@ from datetime import tzinfo
 from functools import lru_cache
 
 from tapewatch.formats.files.text import moments, numbers
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.fields import Json, optional, required
 from tapewatch.market.prices import format_price, parse_price
 from tapewatch.market.symbols import format_series, make_series, parse_root, parse_series, root_name
 from tapewatch.market.times import parse_time
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json, optional, required
 
 _NULLS = {"null", "none", "nan", "na", "\\n"}
 _LARGEST_EXACT_FLOAT = 2**53

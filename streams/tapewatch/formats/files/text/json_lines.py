@@ -11,8 +11,8 @@ from tapewatch.formats.files.text.moments import parse_moment
 from tapewatch.formats.items import Item, Reading
 from tapewatch.formats.wire.json.text import load_object
 from tapewatch.market.errors import CannotRun, InvalidEvent
-from tapewatch.market.fields import Json, required
-from tapewatch.market.tape import TAPE_TYPES
+from tapewatch.messages.fields import Json, required
+from tapewatch.messages.tape import TAPE_TYPES
 
 _TYPES = TAPE_TYPES + ORDER_TYPES + SETTING_TYPES
 _EVENT = re.compile(rf'"type"\s*:\s*"\s*({"|".join(_TYPES)})\s*"', re.IGNORECASE)

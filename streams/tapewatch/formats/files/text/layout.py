@@ -8,7 +8,7 @@ from typing import ClassVar
 from tapewatch.formats.files.text.batch import PendingEvents
 from tapewatch.formats.files.text.cells import Cells
 from tapewatch.formats.items import Reading
-from tapewatch.market.fields import Json
+from tapewatch.messages.fields import Json
 
 TAIL = "..."
 """In a row, the key of the cells of a repeating group."""

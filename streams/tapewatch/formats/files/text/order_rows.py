@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from tapewatch.formats.files.text.cells import flag
 from tapewatch.formats.files.text.layout import Layout
 from tapewatch.formats.files.text.lines import Ambiguous
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
-from tapewatch.market.fields import SIDE_NAMES, Json, optional, required
 from tapewatch.market.limits import MAX_LEGS, MIN_LEGS
 from tapewatch.market.prices import format_price, parse_net_price
+from tapewatch.messages import fields
+from tapewatch.messages.fields import SIDE_NAMES, Json, optional, required
 
 _MOST_OPEN_ORDERS = 50_000
 _kind = fields.word_of("order", "execution")

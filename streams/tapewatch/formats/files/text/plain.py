@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from tapewatch.formats.files.text.layout import Layout
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.fields import Json, optional, required
-from tapewatch.market.tape import TAPE_TYPES
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json, optional, required
+from tapewatch.messages.tape import TAPE_TYPES
 
 _COLUMNS = (
     "type", "series", "symbol", "exchange", "bid", "bid_size", "ask", "ask_size",

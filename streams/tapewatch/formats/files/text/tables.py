@@ -18,7 +18,7 @@ from tapewatch.formats.files.text.moments import date_order_shown, lacks_seconds
 from tapewatch.formats.files.text.numbers import decimal_marks
 from tapewatch.formats.items import Item, Reading, Remark
 from tapewatch.market.errors import CannotRun, InvalidEvent
-from tapewatch.market.fields import Json, required
+from tapewatch.messages.fields import Json, required
 
 Layouts: TypeAlias = Sequence[type[Layout]]
 

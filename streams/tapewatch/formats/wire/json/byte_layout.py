@@ -19,7 +19,7 @@ from tapewatch.formats.wire.json.tape import OPTIONAL_FIELDS, REQUIRED_FIELDS, u
 from tapewatch.market.arrays import Flags, Ints, Records, select
 from tapewatch.market.conditions import REGULAR
 from tapewatch.market.limits import MAX_TS_NS, MIN_TS_NS
-from tapewatch.market.tape import QUOTE, ROW
+from tapewatch.messages.tape import QUOTE, ROW
 
 _FIELDS = REQUIRED_FIELDS | OPTIONAL_FIELDS
 _NEEDED = {"type", "ts", "series", *REQUIRED_FIELDS}

@@ -14,9 +14,9 @@ import numpy as np
 from tapewatch.market.arrays import Flags, Ints
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.exchanges import parse_exchange
-from tapewatch.market.fields import Json
 from tapewatch.market.limits import MAX_TS_NS, MIN_TS_NS
 from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE, STOCK, well_formed
+from tapewatch.messages.fields import Json
 
 UNUSUAL = -(2**63)
 OSI_LENGTH = 21

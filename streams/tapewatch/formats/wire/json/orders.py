@@ -7,13 +7,13 @@ import numpy as np
 
 from tapewatch.formats.wire.json import columns
 from tapewatch.formats.wire.json.columns import UNUSUAL, Memo, optional_memo
-from tapewatch.market import fields, orders
 from tapewatch.market.arrays import Flags, Ints, Records, opaque
-from tapewatch.market.fields import BUY, Json
 from tapewatch.market.limits import MAX_LEGS, MAX_QUANTITY, MAX_RATIO, MAX_TEXT_LENGTH, MIN_LEGS
-from tapewatch.market.orders import LEG, TERMS, Order
 from tapewatch.market.prices import parse_net_price
 from tapewatch.market.symbols import Classes
+from tapewatch.messages import fields, orders
+from tapewatch.messages.fields import BUY, Json
+from tapewatch.messages.orders import LEG, TERMS, Order
 
 _FEWEST_FOR_COLUMNS = 12
 _NO_LEGS: list[Json] = [{}] * MIN_LEGS

@@ -4,13 +4,13 @@ import numpy as np
 
 from tapewatch.formats.wire.json import columns
 from tapewatch.formats.wire.json.columns import UNUSUAL, Memo, optional_memo
-from tapewatch.market import fields
 from tapewatch.market.arrays import Flags, Records
 from tapewatch.market.conditions import parse_quote_condition
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED, parse_exchange
-from tapewatch.market.fields import Json
-from tapewatch.market.tape import QUOTE, ROW, Tape, parse_row, parse_side_price
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json
+from tapewatch.messages.tape import QUOTE, ROW, Tape, parse_row, parse_side_price
 
 _FEWEST_FOR_COLUMNS = 24
 _KINDS = Memo(lambda kind: QUOTE if kind == "quote" else UNUSUAL)

@@ -3,8 +3,8 @@
 import orjson
 
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.fields import Json, an_object
 from tapewatch.market.limits import MAX_RECORD_BYTES
+from tapewatch.messages.fields import Json, an_object
 
 
 def load_object(text: bytes | str) -> Json:

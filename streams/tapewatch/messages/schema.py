@@ -1,96 +1,105 @@
-"""What the schemas are written with. `make docs` turns them into the standalone files of topics/schemas."""
+"""The vocabulary for describing what tapewatch writes. Each function gives a piece of JSON Schema."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import orjson
 
 from tapewatch.market.exchanges import LETTERS
+from tapewatch.messages.fields import Json
 
-DEFINITIONS = {}
+_DEFINITIONS: dict[str, Json] = {}
 
 
-def value(kind, about, **limits):
+def value(kind: str | list[str], about: str, **limits: object) -> Json:
     return {"type": kind, "description": about, **limits}
 
 
-def text(about, **limits):
+def text(about: str, **limits: object) -> Json:
     return value("string", about, **limits)
 
 
-def flag(about):
+def flag(about: str) -> Json:
     return value("boolean", about)
 
 
-def count(about, least=0, **limits):
+def count(about: str, least: int = 0, **limits: object) -> Json:
     return value("integer", about, minimum=least, **limits)
 
 
-def word(about, *words):
+def word(about: str, *words: str) -> Json:
     return text(about, enum=list(words))
 
 
-def open_word(about, words):
+def open_word(about: str, words: Iterable[object]) -> Json:
     """From a list that will grow, so a consumer's copy of the schema must not refuse a new one."""
     return text(about + " Later releases may add others.", examples=list(map(str, words)))
 
 
-def or_null(schema):
+def or_null(schema: Json) -> Json:
     kinds = schema["type"] if isinstance(schema["type"], list) else [schema["type"]]
     choices = {"enum": [*schema["enum"], None]} if "enum" in schema else {}
     return schema | {"type": list(dict.fromkeys([*kinds, "null"]))} | choices
 
 
-def list_of(about, items, **limits):
+def list_of(about: str, items: Json, **limits: object) -> Json:
     return value("array", about, items=items, **limits)
 
 
-def record(about, fields, **more):
+def record(about: str, fields: Mapping[str, Json], **more: object) -> Json:
     """An object. A field whose name ends in ? is optional."""
     required = [name for name in fields if not name.endswith("?")]
     properties = {name.removesuffix("?"): schema for name, schema in fields.items()}
-    return value(
-        "object", about, properties=properties, **({"required": required} if required else {}), **more
-    )
+    return value("object", about, properties=properties) | ({"required": required} if required else {}) | more
 
 
-def message(kind, about, fields, **more):
+def message(kind: str, about: str, fields: Mapping[str, Json], **more: object) -> Json:
     return record(about, {"type": text("The kind of message.", const=kind), **fields}, **more)
 
 
-def named(name, schema):
-    """A reference to a schema that each file carries once, under `definitions`."""
-    assert DEFINITIONS.setdefault(name, schema) == schema, name
-    return {"$ref": f"#/definitions/{name}"}
-
-
-def when(field, values, then):
+def when(field: str, values: Iterable[object], then: Json) -> Json:
     return {
         "if": {"properties": {field: {"enum": list(map(str, values))}}, "required": [field]},
         "then": then,
     }
 
 
-# Values as tapewatch writes them. It accepts more spellings: see inputs.py.
+def named(name: str, schema: Json) -> Json:
+    """A reference to a schema that each file carries once, under `definitions`."""
+    if _DEFINITIONS.setdefault(name, schema) != schema:
+        raise ValueError(f"two different schemas are named {name}")
+    return {"$ref": f"#/definitions/{name}"}
 
 
-def price(about):
+def definitions_in(schema: Json) -> dict[str, Json]:
+    """The named schemas that this one refers to, directly or through another."""
+    found: dict[str, Json] = {}
+    for name in set(re.findall(r'"#/definitions/(\w+)"', orjson.dumps(schema).decode())):
+        found |= {name: _DEFINITIONS[name]} | definitions_in(_DEFINITIONS[name])
+    return dict(sorted(found.items()))
+
+
+def price(about: str) -> Json:
     return text(about, pattern=r"^-?[0-9]+\.[0-9]{2,4}$")
 
 
-def series(about="The option, as a 21-character OSI symbol."):
+def series(about: str = "The option, as a 21-character OSI symbol.") -> Json:
     return text(about, pattern="^[A-Z0-9 ]{6}[0-9]{6}[CP][0-9]{8}$")
 
 
-def exchange(about):
+def exchange(about: str) -> Json:
     return open_word(about + " An OPRA participant letter.", LETTERS)
 
 
-def side(about):
+def side(about: str) -> Json:
     return word(about, "buy", "sell")
 
 
-def moment(about):
+def moment(about: str) -> dict[str, Json]:
+    iso = r"^[0-9-]{10}T[0-9:]{8}\.[0-9]{9}Z$"
     return {
         "ts": count(f"{about} Nanoseconds since the epoch: read it as a 64-bit integer, not a float."),
-        "time": text(
-            "`ts` in ISO 8601, UTC.", format="date-time", pattern=r"^[0-9-]{10}T[0-9:]{8}\.[0-9]{9}Z$"
-        ),
+        "time": text("`ts` in ISO 8601, UTC.", format="date-time", pattern=iso),
     }
 
 

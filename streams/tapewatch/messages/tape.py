@@ -7,30 +7,20 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tapewatch.market import fields
 from tapewatch.market.arrays import Ints, Records, join
 from tapewatch.market.conditions import REGULAR, UNKNOWN, parse_quote_condition, parse_trade_condition
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED, parse_exchange
-from tapewatch.market.fields import Json, optional, required
+from tapewatch.market.history import QUOTE_FIELDS
 from tapewatch.market.limits import MAX_SIZE
 from tapewatch.market.prices import ABSENT, format_price, format_side, parse_price
 from tapewatch.market.symbols import format_series, parse_series, parse_stock
 from tapewatch.market.times import parse_time
+from tapewatch.messages import fields
+from tapewatch.messages.fields import Json, optional, required
 
 QUOTE, STOCK_QUOTE, TRADE, HEARTBEAT = b"QSTH"
 
-QUOTE_FIELDS = [
-    ("ts", "<i8"),
-    ("bid", "<i4"),
-    ("ask", "<i4"),
-    ("bid_size", "<u4"),
-    ("ask_size", "<u4"),
-    ("exchange", "u1"),
-    ("condition", "u1"),
-    ("bid_exchange", "u1"),
-    ("ask_exchange", "u1"),
-]
 # Also the row of a packed frame. A trade keeps its price in `bid` and its size in `bid_size`.
 ROW = np.dtype([*QUOTE_FIELDS, ("kind", "<u4"), ("root", "<u8"), ("contract", "<i8")])
 Row: TypeAlias = tuple[int, int, int, int, int, int, int, int, int, int, int, int]

@@ -7,14 +7,14 @@ from typing import NamedTuple, TypeVar
 
 import orjson
 
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
-from tapewatch.market.fields import BUY, SELL, SIDE_NAMES, Json, optional, required
 from tapewatch.market.limits import MAX_FLOOR_ENTRIES
 from tapewatch.market.prices import format_price, parse_price
 from tapewatch.market.symbols import Classes, Series, format_series, parse_series
 from tapewatch.market.times import parse_time
+from tapewatch.messages import fields
+from tapewatch.messages.fields import BUY, SELL, SIDE_NAMES, Json, optional, required
 
 CROSS = "cross"
 """The counterparty that stands for the opposite order of the cross."""

@@ -2,11 +2,11 @@ import re
 
 import pytest
 
-from tapewatch.market.crosses import parse_cross
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.orders import parse_order
 from tapewatch.market.symbols import Classes
-from tapewatch.market.tape import TAPE_TYPES, parse_row, row_to_json
+from tapewatch.messages.crosses import parse_cross
+from tapewatch.messages.orders import parse_order
+from tapewatch.messages.tape import TAPE_TYPES, parse_row, row_to_json
 from tests.support.random_market import random_market
 
 TS_NS = 1_780_322_400 * 10**9

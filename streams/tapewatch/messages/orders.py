@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.market import fields
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.exchanges import parse_exchange
-from tapewatch.market.fields import BUY, SIDE_NAMES, Json, optional, required
 from tapewatch.market.limits import MAX_LEGS, MAX_RATIO, MIN_LEGS
 from tapewatch.market.prices import format_price, parse_net_price, parse_price
 from tapewatch.market.symbols import STOCK, Classes, format_series, parse_series, parse_stock
 from tapewatch.market.times import parse_time
+from tapewatch.messages import fields
+from tapewatch.messages.fields import BUY, SIDE_NAMES, Json, optional, required
 
 MECHANISMS = (None, "facilitation", "solicited", "pim")
 REPORTS = (None, "accepted", "rejected")

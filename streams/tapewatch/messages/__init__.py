@@ -1,0 +1,1 @@
+"""Every input and output, declared once: the parsers, the schemas and the docs all come from here."""
