@@ -1,9 +1,10 @@
-"""Runs single-node Apache Kafka on loopback, from Maven Central's jars. Needs Java 17 and Maven."""
+"""Runs Apache Kafka on loopback, from Maven Central's jars. Needs Java 17 and Maven."""
 
 import argparse
 import base64
 import fcntl
 import hashlib
+import random
 import shutil
 import signal
 import socket
@@ -12,8 +13,11 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
 POM = Path(__file__).with_name("pom.xml")
 CACHE = Path(__file__).parents[2] / ".kafka"
@@ -28,6 +32,17 @@ class KafkaUnavailable(Exception):
 def free_port(port: int = 0) -> int:
     with socket.create_server((LOOPBACK, port)) as server:
         return int(server.getsockname()[1])
+
+
+def _free_ports(count: int) -> list[int]:
+    """Below the range of outgoing connections, one of which could take the port of a stopped node."""
+    ports: list[int] = []
+    for port in random.SystemRandom().sample(range(10_000, 32_000), 1_000):
+        with suppress(OSError):
+            ports.append(free_port(port))
+        if len(ports) == count:
+            return ports
+    raise KafkaUnavailable("there are no free ports from 10,000 to 32,000; end what holds them")
 
 
 def _run(command: list[str], failure: str) -> None:
@@ -62,12 +77,20 @@ def java(
     return ["java", *flags, quiet, "-cp", f"{jars()}/*", main_class, *arguments]
 
 
+def _new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 class LocalKafka:
+    """One node that is both broker and controller."""
+
     def __init__(self, folder: Path, port: int = 0, settings: Mapping[str, str] | None = None) -> None:
-        self.folder, self.port = folder.resolve(), port or free_port()
+        self.cluster_id = _new_cluster_id()
+        self.java_flags: tuple[str, ...] = ("-Xms512m", "-Xmx1g", "-XX:+UseG1GC")
+        self.folder, self.port = folder.resolve(), port or _free_ports(1)[0]
         self.address = f"{LOOPBACK}:{self.port}"
         self.process: subprocess.Popen[bytes] | None = None
-        controller = f"{LOOPBACK}:{free_port()}"
+        controller = f"{LOOPBACK}:{_free_ports(1)[0]}"
         self._settings = {
             "process.roles": "broker,controller",
             "node.id": "1",
@@ -99,10 +122,9 @@ class LocalKafka:
         properties, log = self.folder / "server.properties", self.folder / "server.log"
         properties.write_text("".join(f"{key}={value}\n" for key, value in self._settings.items()))
         if not (self.folder / "logs" / "meta.properties").exists():
-            cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-            formatting = ("format", f"--cluster-id={cluster_id}", "-c", str(properties))
+            formatting = ("format", f"--cluster-id={self.cluster_id}", "-c", str(properties))
             _run(java("kafka.tools.StorageTool", *formatting), "Kafka could not format its data folder")
-        command = java("kafka.Kafka", str(properties), flags=("-Xms512m", "-Xmx1g", "-XX:+UseG1GC"))
+        command = java("kafka.Kafka", str(properties), flags=self.java_flags)
         with log.open("ab") as file:
             output = file if quiet else None
             self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
@@ -113,6 +135,10 @@ class LocalKafka:
                 raise KafkaUnavailable(f"Kafka did not start:\n{log.read_text()[-2000:]}")
             time.sleep(0.1)
 
+    @property
+    def running(self) -> bool:
+        return self.process is not None and self.process.poll() is None
+
     def _listening(self) -> bool:
         with socket.socket() as probe:
             return probe.connect_ex((LOOPBACK, self.port)) == 0
@@ -121,6 +147,65 @@ class LocalKafka:
         if self.process:
             self.process.send_signal(signal.SIGKILL if kill else signal.SIGTERM)
             self.process.wait()
+
+
+class LocalCluster:
+    """Three nodes, each broker and voter, with replication 3. Entering starts them and leaving kills them."""
+
+    def __init__(
+        self,
+        folder: Path,
+        settings: Mapping[str, str] | None = None,
+        advertised_ports: Sequence[int] | None = None,
+    ) -> None:
+        """With `advertised_ports`, a proxy on each must lead on to that node's own port."""
+        ports = _free_ports(9)
+        clients, insides, controllers = ports[:3], ports[3:6], ports[6:]
+        advertised = advertised_ports or clients
+        self.address = ",".join(f"{LOOPBACK}:{port}" for port in advertised)
+        shared = {
+            "controller.quorum.voters": ",".join(f"{n + 1}@{LOOPBACK}:{controllers[n]}" for n in range(3)),
+            "inter.broker.listener.name": "INSIDE",
+            "listener.security.protocol.map": "CLIENT:PLAINTEXT,INSIDE:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "offsets.topic.replication.factor": "3",
+            "transaction.state.log.replication.factor": "3",
+            "transaction.state.log.min.isr": "2",
+        }
+        self.nodes: dict[int, LocalKafka] = {}
+        """By broker id, from 1."""
+        cluster_id = _new_cluster_id()
+        for n in range(3):
+            inside, controller = f"INSIDE://{LOOPBACK}:{insides[n]}", f"{LOOPBACK}:{controllers[n]}"
+            own = {
+                "node.id": str(n + 1),
+                "listeners": f"CLIENT://{LOOPBACK}:{clients[n]},{inside},CONTROLLER://{controller}",
+                "advertised.listeners": f"CLIENT://{LOOPBACK}:{advertised[n]},{inside}",
+            }
+            node = LocalKafka(folder / f"broker-{n + 1}", clients[n], {**shared, **own, **(settings or {})})
+            # Three of these fit on two cores only without the optimising compiler.
+            node.java_flags = ("-Xmx700m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
+            node.cluster_id, self.nodes[n + 1] = cluster_id, node
+
+    def start(self) -> None:
+        """Starts the nodes that are not running. They start together, since none listens without a quorum."""
+        stopped = [node for node in self.nodes.values() if not node.running]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(LocalKafka.start, stopped))
+
+    def stop(self) -> None:
+        for node in self.nodes.values():
+            node.stop(kill=True)
+
+    def __enter__(self) -> Self:
+        try:
+            self.start()
+        except BaseException:
+            self.stop()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
 
 
 def main() -> int:
