@@ -35,6 +35,8 @@ def main(broker: str = "127.0.0.1:9092", prefix: str = "") -> None:
             # librdkafka's default, CRC32, would put orders on another partition than their quotes.
             "partitioner": "murmur2_random",
             "enable.idempotence": True,
+            # With more, a first batch that the broker refuses can be lost in silence.
+            "max.in.flight": 1,
             "message.timeout.ms": 10_000,
         }
     )

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from deploy.kafka.local_kafka import KafkaUnavailable, LocalKafka, jars
+from deploy.kafka.local_kafka import KafkaUnavailable, LocalKafka, free_port, jars
 from tapewatch.kafka.embedded import embedded_broker
 from tests.support.deployment import Deployment
+from tests.support.refusing_proxy import RefusingProxy
 
 ROOT = Path(__file__).parents[1]
 
@@ -49,14 +50,36 @@ def needs_apache_kafka(why_no_apache_kafka):
 
 
 @pytest.fixture(scope="session")
-def kafka(why_no_apache_kafka, tmp_path_factory):
+def session_proxy():
+    """In front of a second listener of the session's Apache Kafka."""
+    with RefusingProxy(free_port()) as proxy:
+        yield proxy
+
+
+@pytest.fixture
+def proxy(needs_apache_kafka, kafka, session_proxy):
+    """Clients that start from its address stay behind it."""
+    session_proxy.refusals = 0
+    return session_proxy
+
+
+@pytest.fixture(scope="session")
+def kafka(why_no_apache_kafka, session_proxy, tmp_path_factory):
     """The address of Apache Kafka or, where that cannot be had, of the embedded broker."""
     if why_no_apache_kafka:
         warnings.warn(f"using the embedded broker: {why_no_apache_kafka}", stacklevel=1)
         with embedded_broker() as (address, _):
             yield address
         return
-    broker = LocalKafka(tmp_path_factory.mktemp("kafka"))
+    port, controller = free_port(), f"127.0.0.1:{free_port()}"
+    direct, behind = f"CLIENT://127.0.0.1:{port}", f"127.0.0.1:{session_proxy.broker_port}"
+    settings = {
+        "controller.quorum.voters": f"1@{controller}",
+        "listeners": f"{direct},PROXIED://{behind},CONTROLLER://{controller}",
+        "advertised.listeners": f"{direct},PROXIED://{session_proxy.address}",
+        "listener.security.protocol.map": "CLIENT:PLAINTEXT,PROXIED:PLAINTEXT,CONTROLLER:PLAINTEXT",
+    }
+    broker = LocalKafka(tmp_path_factory.mktemp("kafka"), port, settings)
     try:
         broker.start()
         yield broker.address

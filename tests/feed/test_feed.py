@@ -1,20 +1,16 @@
-import re
 import signal
 import socket
-import subprocess
-from contextlib import contextmanager
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from tapewatch.feed.live import Feed
 from tapewatch.market.times import MILLISECOND_NS
 from tests.support import opra_bytes as opra
-from tests.support.deployment import TAPEWATCH, canonical, eventually, tapewatch, write_events
+from tests.support.deployment import canonical, eventually, tapewatch, write_events
 from tests.support.opra_bytes import OTHER_A, START_NS, STEP_NS, A, B, on, quotes
 from tests.support.opra_market import market, with_b_copies
+from tests.support.running_feed import LOOPBACK, running_feed
 
-LOOPBACK = "127.0.0.1"
 DAY = opra.signal("C", 0, 0)
 
 
@@ -68,54 +64,6 @@ def test_no_heartbeat_passes_quotes_that_are_still_held():
     feed = Recorder().at(0, on(A, DAY, quotes(1, 1), quotes(5, 5)))
     feed.at(40, on(A, quotes(3, 3))).at(60)
     assert (feed.sizes, feed.heartbeats) == ([1], [])
-
-
-class RunningFeed:
-    """Sends on the loopback interface only, and multicast with a time to live of zero."""
-
-    def __init__(self, process, log, lines, sender):
-        self.process, self.log, self._sender, self._sent = process, log, sender, 0
-        sender.bind((LOOPBACK, 0))
-        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(LOOPBACK))
-        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 0)
-        eventually(lambda: "listening on" in log.read_text() or process.poll() is not None)
-        assert process.poll() is None, log.read_text()
-        bound = re.findall(r"([\d.]+):(\d+)", log.read_text().split("listening on")[1])
-        self._targets = {line: (host, int(port)) for line, (host, port) in zip(lines, bound, strict=True)}
-        self._url = re.search(r"http://127\.0\.0\.1:\d+/metrics", log.read_text())[0]
-
-    def metrics(self):
-        with build_opener(ProxyHandler({})).open(self._url) as answer:
-            found = re.findall(r"^tapewatch_feed_(\w+)_total (\S+)", answer.read().decode(), re.MULTILINE)
-        return {name: float(value) for name, value in found}
-
-    def send(self, sent):
-        """In bursts that fit even a small socket buffer."""
-        for start in range(0, len(sent), 500):
-            for line, payload in sent[start : start + 500]:
-                self._sender.sendto(payload, self._targets[line])
-                self._sent += 1
-            eventually(lambda: self.metrics()["packets"] == self._sent, seconds=30)
-
-    def stop(self, how):
-        self.process.send_signal(how)
-        return self.process.wait(60)
-
-
-@contextmanager
-def running_feed(deployment, lines, *arguments, multicast=False):
-    addresses = [f"{host if multicast else LOOPBACK}:0" for host, _ in lines]
-    command = [*TAPEWATCH, "feed", *deployment.options, "--interface", LOOPBACK, "--web-port", "0"]
-    log = deployment.folder / "feed.log"
-    with (
-        log.open("wb") as file,
-        subprocess.Popen([*command, *arguments, *addresses], stderr=file) as process,
-        socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender,
-    ):
-        try:
-            yield RunningFeed(process, log, lines, sender)
-        finally:
-            process.kill()
 
 
 def test_a_market_sent_by_multicast_in_two_lossy_copies_gives_the_results_of_its_json_form(deployment):

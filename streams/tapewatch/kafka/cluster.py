@@ -112,6 +112,9 @@ class Cluster:
     def producer(self, settings: Mapping[str, Any] | None = None) -> Producer:
         fixed = {
             "enable.idempotence": True,
+            # A broker that refuses a new producer's first batch accepts a second one that is already on
+            # its way, and librdkafka then counts both as written (KAFKA-15591).
+            "max.in.flight": 1,
             "partitioner": "murmur2_random",
             "message.max.bytes": MAX_OUTPUT_BYTES,
             "batch.size": 900_000,
