@@ -1,4 +1,4 @@
-# Written by `make docs` from tests/support/schemas and topics/topics.toml.
+# Written by `make docs` from tapewatch.messages and topics/topics.toml.
 asyncapi: 3.0.0
 info:
   title: tapewatch

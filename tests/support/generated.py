@@ -8,18 +8,25 @@ import re
 from functools import cache, partial
 from pathlib import Path
 
+from tapewatch.engine.notices import NOTICE
+from tapewatch.engine.outputs import VERDICT
 from tapewatch.kafka.topics import definitions
 from tapewatch.market import limits
 from tapewatch.market.exchanges import EXCHANGES
 from tapewatch.market.prices import DOLLAR
 from tapewatch.market.times import format_time
+from tapewatch.messages.inputs import declare_inputs
+from tapewatch.messages.outputs import DEAD_LETTER, NBBO_UPDATE, RETRACTION, declare_alert
+from tapewatch.messages.schema import definitions_in
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.settings import SETTINGS
 from tests.support import message_examples
-from tests.support.schemas.documents import MESSAGES, asyncapi, json_schema
-from tests.support.schemas.inputs import SETTING_MEANINGS
+from tests.support.asyncapi import MADE_BY, asyncapi
+from tests.support.schemas.evidence import EVIDENCE
 
 ROOT = Path(__file__).parents[2]
+_OUTPUTS = (declare_alert(EVIDENCE), VERDICT, RETRACTION, NOTICE, NBBO_UPDATE, DEAD_LETTER)
+MESSAGES = {declared.kind: declared.schema for declared in (*declare_inputs(SETTINGS), *_OUTPUTS)}
 _PART = re.compile(r"(<!-- generated: ([\w ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _DAY_MS = 86_400_000
 _WIDTH = 110
@@ -44,7 +51,7 @@ def _settings():
     rows = [
         (
             f"`{name}`",
-            SETTING_MEANINGS[name],
+            setting.meaning,
             ", ".join(map(chr, setting.exchanges)),
             setting.unit.format(setting.default),
             f"{setting.allowed.capitalize()} the default",
@@ -142,10 +149,18 @@ def _filled(match):
     return f"{match[1]}{_PARTS[name](*arguments)}\n{match[3]}"
 
 
+def json_schema(name):
+    # Draft 7, since every validator reads it and AsyncAPI's own schema format extends it.
+    heading = {"$schema": "http://json-schema.org/draft-07/schema#", "$comment": MADE_BY, "title": name}
+    used = definitions_in(MESSAGES[name])
+    document = heading | MESSAGES[name] | ({"definitions": used} if used else {})
+    return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+
+
 def wanted():
     """What each generated file should hold."""
     files = {ROOT / "topics" / "schemas" / f"{name}.json": json_schema(name) for name in MESSAGES}
-    files[ROOT / "topics" / "asyncapi.yaml"] = asyncapi()
+    files[ROOT / "topics" / "asyncapi.yaml"] = asyncapi(MESSAGES)
     pages = {path: path.read_text("utf-8") for path in sorted((ROOT / "docs").glob("*.md"))}
     return files | {path: _PART.sub(_filled, page) for path, page in pages.items() if _PART.search(page)}
 

@@ -3,13 +3,13 @@
 import orjson
 from confluent_kafka import Message
 
-from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.engine.nbbo_feed import NbboFeed
 from tapewatch.formats.wire.records import decode_events
 from tapewatch.kafka.publisher import partition_of
 from tapewatch.kafka.reader import FetchedRecords
 from tapewatch.kafka.topics import DEFAULT_PARTITIONS, ORDERS
 from tapewatch.market.symbols import Classes
+from tapewatch.messages.inputs import ORDER_TYPES
 from tapewatch.messages.tape import TAPE_TYPES
 from tapewatch.worker.dead_letters import dead_letters
 from tests.support.engine_runs import decoded, new_engine, run, tape_of

@@ -9,10 +9,11 @@ import pytest
 
 from tapewatch.formats.rules_file import load_rulebook
 from tapewatch.formats.wire.tape_records import decode_tape
+from tapewatch.messages.inputs import declare_inputs
 from tapewatch.messages.tape import ROW
 from tapewatch.rules.codes import Code
-from tests.support.schemas.inputs import INPUTS
 
+INPUTS = [declared.schema for declared in declare_inputs({})]
 DOCS = Path(__file__).parents[2] / "docs"
 MESSAGES, RULES = ((DOCS / name).read_text("utf-8") for name in ("messages.md", "rules.md"))
 TS = 1_780_322_400_123_456_789

@@ -10,13 +10,13 @@ import click
 
 from tapewatch.cli.options import FILE, bundle, option, parsed_by
 from tapewatch.cli.terminal import progress, say
-from tapewatch.engine.events import Event
 from tapewatch.formats.files.recognition import read_file
 from tapewatch.formats.files.sorting import TimeOrder
 from tapewatch.formats.items import Invalid, Reading, Remark
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.symbols import Classes
+from tapewatch.messages.inputs import Event
 from tapewatch.messages.tape import Tape
 
 SOME_INVALID = 1

@@ -9,7 +9,6 @@ from typing import NamedTuple, cast
 import numpy as np
 from confluent_kafka import Message
 
-from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.formats.wire.records import decode_events
 from tapewatch.formats.wire.row_checks import faulty_rows
 from tapewatch.formats.wire.tape_records import decode_tape
@@ -18,6 +17,7 @@ from tapewatch.kafka.reader import OffsetLookup, Partition, PartitionReader
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.market.arrays import Records
 from tapewatch.market.symbols import STOCK, Classes
+from tapewatch.messages.inputs import ORDER_TYPES
 from tapewatch.messages.tape import HEARTBEAT, QUOTE, Tape
 
 _FIRST_OFFSETS = 16

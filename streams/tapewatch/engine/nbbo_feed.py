@@ -1,7 +1,6 @@
 """The `nbbo` topic's messages: the latest NBBO of each series that has been quoted since its last one."""
 
 import numpy as np
-import orjson
 
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.outputs import NBBO, Output
@@ -12,6 +11,7 @@ from tapewatch.market.symbols import STOCK, Series, format_series
 from tapewatch.market.times import format_time
 from tapewatch.messages.fields import Json
 from tapewatch.messages.nbbo import describe_market
+from tapewatch.messages.outputs import NBBO_UPDATE, stamp
 
 
 def _side(market: Market, side: str) -> list[tuple[int, int, int]]:
@@ -39,16 +39,11 @@ class NbboFeed:
         book.changed[series], self._next = False, int(series[-1]) + 1
         series = series[book.index.keys["contract"][series] != STOCK]
         market = book.latest(series)
-        columns = (
-            market.ts_ns.tolist(),
-            _side(market, "bid"),
-            _side(market, "ask"),
-        )
+        columns = market.ts_ns.tolist(), _side(market, "bid"), _side(market, "ask")
         messages = []
         for key, ts_ns, bid, ask in zip(book.index.keys.take(series).tolist(), *columns, strict=True):
             name = format_series(*key)
             message = {
-                "type": "nbbo",
                 "series": name,
                 "ts": ts_ns,
                 "time": format_time(ts_ns),
@@ -60,7 +55,7 @@ class NbboFeed:
                 "ask_exchange": None if ask[0] == ABSENT else chr(ask[2]),
                 "state": market_state(bid[0], ask[0]),
             }
-            messages.append(Output(NBBO, name, orjson.dumps(message)))
+            messages.append(Output(NBBO, name, NBBO_UPDATE.dumps(message)))
         return messages
 
 
@@ -71,7 +66,4 @@ def look_up(engine: Engine, series: Series) -> Json | None:
     if number[0] == UNLISTED:
         return None
     market = book.latest(number, engine.quote_clock.steady_ns)
-    ts_ns = int(market.ts_ns[0])
-    return {"series": format_series(*series), "ts": ts_ns, "time": format_time(ts_ns)} | describe_market(
-        market, 0
-    )
+    return {"series": format_series(*series)} | stamp(int(market.ts_ns[0])) | describe_market(market, 0)

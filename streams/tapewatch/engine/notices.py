@@ -2,19 +2,22 @@
 
 import orjson
 
-from tapewatch.engine.outputs import NOTICES, Output, heading, output_id
+from tapewatch.engine.outputs import NOTICES, Output, output_id
 from tapewatch.market.exchanges import ISE, NAMES
 from tapewatch.market.symbols import format_series
 from tapewatch.market.times import format_time
+from tapewatch.messages.outputs import declare_notice, stamp
 from tapewatch.messages.settings import Change
 from tapewatch.rules.nyse_filter import CITATIONS
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.settings import format_settings
+from tapewatch.rules.settings import SETTINGS, format_settings
+
+NOTICE = declare_notice(SETTINGS)
 
 
 def accept_change(schedule: Schedule, change: Change) -> Output | None:
     """Put a change in force and word its notice. A repeat of an earlier change has none."""
-    old, new = format_settings(schedule.replaced_by(change)), format_settings(change.values)
+    old, new = format_settings(schedule.replaced_by(change)), change.written
     if not schedule.add(change):
         return None
     series = format_series(*change.series) if change.series else None
@@ -23,7 +26,9 @@ def accept_change(schedule: Schedule, change: Change) -> Output | None:
     span = f"from {format_time(change.ts)}" + (f" until {format_time(change.until)}" if change.until else "")
     title = "Notice" if change.exchange == ISE else "Trader Update"
     rule = "ISE Rule 722 Supplementary Material .07" if change.exchange == ISE else None
-    notice = heading("notice", output_id(change.digest(), "notice"), change.ts) | {
+    notice = {
+        "id": output_id(change.digest(), "notice"),
+        **stamp(change.ts),
         "ref": change.id,
         "message": f"{title}: {NAMES[change.exchange]} changes {moves} for {scope}, {span}.",
         "rule": rule or CITATIONS[change.exchange] + "(f)",
@@ -36,8 +41,8 @@ def accept_change(schedule: Schedule, change: Change) -> Output | None:
         "old": old,
         "new": new,
     }
-    return Output(NOTICES, chr(change.exchange), orjson.dumps(notice), change.ts)
+    return Output(NOTICES, chr(change.exchange), NOTICE.dumps(notice), change.ts)
 
 
 def marked_late(notice: Output) -> Output:
-    return notice._replace(value=orjson.dumps(orjson.loads(notice.value) | {"late": True}))
+    return notice._replace(value=NOTICE.dumps(orjson.loads(notice.value) | {"late": True}))

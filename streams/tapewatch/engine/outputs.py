@@ -13,6 +13,7 @@ from tapewatch.market.times import format_time
 from tapewatch.messages.crosses import Cross, Fill
 from tapewatch.messages.fields import Json, without_nulls
 from tapewatch.messages.orders import Order
+from tapewatch.messages.outputs import declare_alert, declare_verdict, stamp
 from tapewatch.rules.codes import Code, Result
 from tapewatch.rules.findings import Explanation, Finding
 
@@ -24,7 +25,11 @@ NOTICES = "notices.trader-updates"
 NBBO = "nbbo"
 DEAD_LETTERS = "dead-letters"
 ALERT_TOPICS = (REJECTS, TRADE_THROUGHS, FLOOR)
-_VERDICT = b'{"type":"verdict","ref":%b,"ts":%d,"time":%b,%b}'
+ALERT = declare_alert({})
+VERDICT = declare_verdict(
+    Code, [str(result.reason) for result in Result if result.outcome == "not_evaluated"]
+)
+_VERDICT_TEMPLATE = b'{"type":"verdict","ref":%b,"ts":%d,"time":%b%b}'
 
 
 class Output(NamedTuple):
@@ -52,12 +57,10 @@ def output_id(digest: bytes, code: str) -> str:
     return blake2b(digest + code.encode(), digest_size=16).hexdigest()
 
 
-def heading(kind: str, message_id: str, ts_ns: int) -> Json:
-    return {"type": kind, "id": message_id, "ts": ts_ns, "time": format_time(ts_ns)}
-
-
 def alert(topic: str, subject: Subject, code: Code, explanation: Explanation, timed_out: bool) -> Output:
-    message = heading("alert", output_id(subject.digest, code), subject.ts) | {
+    message = {
+        "id": output_id(subject.digest, code),
+        **stamp(subject.ts),
         "code": code,
         "rule": explanation.rule or code.rule,
         "ref": subject.id,
@@ -67,19 +70,25 @@ def alert(topic: str, subject: Subject, code: Code, explanation: Explanation, ti
         "message": explanation.message,
         "evidence": explanation.evidence,
     }
-    return Output(topic, subject.option_class, orjson.dumps(message), subject.ts, timed_out)
+    return Output(topic, subject.option_class, ALERT.dumps(message), subject.ts, timed_out)
+
+
+def _spliced(fields: Json) -> bytes:
+    """Fields to add to a verdict's template, as a comma and the inside of a JSON object."""
+    VERDICT.check("ref", "ts", "time", "outcome", "checks", *fields)
+    return b"," + orjson.dumps(fields)[1:-1]
 
 
 @lru_cache(maxsize=4096)
 def _judgement(codes: tuple[Code, ...], results: bytes) -> bytes:
-    """The fields of a verdict that follow from its results, as the inside of a JSON object."""
+    """The fields of a verdict that follow from its results."""
     applied = [(str(code), Result(result)) for code, result in zip(codes, results, strict=True) if result]
     applied = applied or [("no_rule", Result.NO_RULE)]
     outcomes = {result.outcome for _, result in applied}
     outcome = next(outcome for outcome in ("fail", "not_evaluated", "pass") if outcome in outcomes)
     checks = [without_nulls({"code": code, "result": r.outcome, "reason": r.reason}) for code, r in applied]
     reason = next(result.reason for _, result in applied if result.outcome == outcome)
-    return orjson.dumps(without_nulls({"outcome": outcome, "reason": reason, "checks": checks}))[1:-1]
+    return _spliced(without_nulls({"outcome": outcome, "reason": reason, "checks": checks}))
 
 
 def verdicts(
@@ -93,21 +102,17 @@ def verdicts(
     patterns, places = np.unique(table.view(f"V{len(codes)}").ravel(), return_inverse=True)
     by_pattern = [_judgement(codes, pattern) for pattern in patterns.tolist()]
     judgements = [by_pattern[place] for place in places.tolist()]
+    timed_out_mark = _spliced({"timed_out": True})
     for row in np.flatnonzero(timed_out).tolist():
-        judgements[row] += b',"timed_out":true'
+        judgements[row] += timed_out_mark
     for row, fills in allocations.items():
-        judgements[row] += b',"allocation":' + orjson.dumps([fill.to_json() for fill in fills])
+        judgements[row] += _spliced({"allocation": [fill.to_json() for fill in fills]})
     # Spliced as bytes, since nearly every order gets a verdict and nothing else.
     dumps, make = orjson.dumps, Output._make
-    return [
-        make(
-            (
-                VERDICTS,
-                event.option_class,
-                _VERDICT % (dumps(event.id), event.ts, dumps(format_time(event.ts)), judgement),
-                event.ts,
-                False,
-            )
-        )
+    written = [
+        _VERDICT_TEMPLATE % (dumps(event.id), event.ts, dumps(format_time(event.ts)), judgement)
         for event, judgement in zip(events, judgements, strict=True)
+    ]
+    return [
+        make((VERDICTS, e.option_class, text, e.ts, False)) for e, text in zip(events, written, strict=True)
     ]

@@ -5,14 +5,14 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 
-from tapewatch.engine.outputs import TRADE_THROUGHS, Output, Subject, alert, heading, output_id
+from tapewatch.engine.outputs import TRADE_THROUGHS, Output, Subject, alert, output_id
 from tapewatch.engine.recent import RecentDigests
 from tapewatch.market.arrays import Flags, Records, opaque
 from tapewatch.market.prices import format_price
 from tapewatch.market.symbols import Classes, format_series
 from tapewatch.market.times import eastern_day
+from tapewatch.messages.outputs import RETRACTION, stamp
 from tapewatch.messages.tape import ROW, Tape, row_to_json
 from tapewatch.rules.codes import Result
 from tapewatch.rules.findings import Finding
@@ -140,7 +140,9 @@ def trade_outputs(
             yield alert(TRADE_THROUGHS, subject, finding.code, explanation, bool(timed_out[n]))
         elif entry := alerted.latest(match, ts_ns):
             alerted.record(entry._replace(standing=False))
-            retraction = heading("retraction", output_id(entry.alert_id.encode(), "retraction"), ts_ns) | {
+            retraction = {
+                "id": output_id(entry.alert_id.encode(), "retraction"),
+                **stamp(ts_ns),
                 "ref": entry.ref,
                 "alert_id": entry.alert_id,
                 "cancel_ref": trade.id,
@@ -149,4 +151,4 @@ def trade_outputs(
                 "message": f"The trade of {size:,} {format_series(root, contract)} at {format_price(price)}"
                 " was cancelled, so its alert is withdrawn.",
             }
-            yield Output(TRADE_THROUGHS, option_class, orjson.dumps(retraction), ts_ns)
+            yield Output(TRADE_THROUGHS, option_class, RETRACTION.dumps(retraction), ts_ns)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
-from tapewatch.engine.events import Event
 from tapewatch.market.symbols import Classes
+from tapewatch.messages.inputs import Event
 from tapewatch.messages.tape import Tape
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import orjson
 from confluent_kafka import murmur2
 
-from tapewatch.engine.events import Event
 from tapewatch.formats.files.sorting import SortedEvents
 from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.cluster import Cluster
@@ -14,6 +13,7 @@ from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS, require_co_partitioned
 from tapewatch.market.arrays import Ints, Records, distinct
 from tapewatch.market.symbols import STOCK, Classes
+from tapewatch.messages.inputs import Event
 from tapewatch.messages.settings import Change
 from tapewatch.messages.tape import HEARTBEAT, Tape
 

@@ -51,6 +51,10 @@ def parse_price(value: object) -> int:
     return units
 
 
+def parse_side_price(value: object) -> int:
+    return ABSENT if value is None else parse_price(value)
+
+
 @lru_cache(maxsize=1 << 16)
 def format_price(units: int) -> str:
     """A decimal string with two to four decimals."""

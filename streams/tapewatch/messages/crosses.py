@@ -3,22 +3,32 @@
 from collections import Counter
 from collections.abc import Callable
 from hashlib import blake2b
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import orjson
 
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.limits import MAX_FLOOR_ENTRIES
-from tapewatch.market.prices import format_price, parse_price
-from tapewatch.market.symbols import Classes, Series, format_series, parse_series
-from tapewatch.market.times import parse_time
-from tapewatch.messages import fields
-from tapewatch.messages.fields import BUY, SELL, SIDE_NAMES, Json, optional, required
+from tapewatch.market.symbols import Classes, Series
+from tapewatch.messages.declaration import Field, Input, When
+from tapewatch.messages.field_types import (
+    MEMBER,
+    REF,
+    entries,
+    exchange,
+    flag,
+    name,
+    price,
+    series,
+    side,
+    time,
+    whole,
+    word,
+)
+from tapewatch.messages.fields import BUY, SELL, SIDE_NAMES, Json
 
 CROSS = "cross"
 """The counterparty that stands for the opposite order of the cross."""
-T = TypeVar("T")
 
 
 class Interest(NamedTuple):
@@ -33,9 +43,7 @@ class Interest(NamedTuple):
     g_exempt: bool = False
 
     def to_json(self) -> Json:
-        who = {"role": self.role, "g_exempt": self.g_exempt} if self.role else {"customer": self.customer}
-        terms = {"side": SIDE_NAMES[self.side], "price": format_price(self.price), "size": self.size}
-        return {"id": self.id} | terms | who
+        return (_CROWD_ENTRY if self.role else _BOOK_ENTRY).write(self._asdict())
 
 
 class Fill(NamedTuple):
@@ -44,7 +52,7 @@ class Fill(NamedTuple):
     size: int
 
     def to_json(self) -> Json:
-        return {"against": self.against, "price": format_price(self.price), "size": self.size}
+        return _FILL.write(self._asdict())
 
 
 class Cross(NamedTuple):
@@ -72,99 +80,79 @@ class Cross(NamedTuple):
         return blake2b(orjson.dumps(self.to_json()), digest_size=16).digest()
 
     def to_json(self) -> Json:
-        return fields.without_nulls(
-            {
-                "type": "cross",
-                "ts": self.ts,
-                "id": self.id,
-                "exchange": chr(self.exchange),
-                "kind": self.kind,
-                "series": format_series(*self.series),
-                "price": format_price(self.price),
-                "qty": self.qty,
-                "side": SIDE_NAMES[self.side] if self.side else None,
-                "g_exempt": self.g_exempt,
-                "member": self.member,
-                "book": None if self.book is None else [entry.to_json() for entry in self.book],
-                "crowd": [entry.to_json() for entry in self.crowd],
-                "fills": None if self.fills is None else [fill.to_json() for fill in self.fills],
-            }
-        )
+        return CROSS_EVENT.write(self._asdict())
 
 
-_kind = fields.word_of("regular", "facilitation", "solicited", "customer")
-_role = fields.word_of("market_maker", "member", "non_member")
+def _in_crowd(g_exempt: bool, **values: Any) -> Interest:
+    return Interest(**values, g_exempt=g_exempt and values["role"] == "member")
 
 
-def _parse_interest(entry: Json) -> Interest:
-    return Interest(
-        required(entry, "id", fields.identifier),
-        required(entry, "side", fields.side),
-        required(entry, "price", parse_price),
-        required(entry, "size", fields.quantity),
-    )
+def _floor_list(about: str, entry: Input, make: Callable[..., object], default: object = None) -> Field:
+    return entries(about, entry, make, (0, MAX_FLOOR_ENTRIES)).optional(default)
 
 
-def _parse_book_entry(entry: Json) -> Interest:
-    return _parse_interest(entry)._replace(customer=required(entry, "customer", fields.flag))
-
-
-def _parse_crowd_entry(entry: Json) -> Interest:
-    role = required(entry, "role", _role)
-    g_exempt = optional(entry, "g_exempt", fields.flag, False) and role == "member"
-    return _parse_interest(entry)._replace(role=role, g_exempt=g_exempt)
-
-
-def _parse_fill(entry: Json) -> Fill:
-    return Fill(
-        required(entry, "against", fields.identifier),
-        required(entry, "price", parse_price),
-        required(entry, "size", fields.quantity),
-    )
-
-
-def _optional_list(event: Json, name: str, parse: Callable[[Json], T]) -> tuple[T, ...] | None:
-    return None if event.get(name) is None else fields.entries(event, name, parse, MAX_FLOOR_ENTRIES)
+_AMOUNT = {"price": price("Its price."), "size": whole("Contracts.")}
+_INTEREST = {
+    "id": name("Unique among the book and the crowd, and not `cross`."),
+    "side": side("`buy` for a bid, `sell` for an offer."),
+    **_AMOUNT,
+}
+_IN_CROWD = {
+    "role": word("A market maker, or whom a broker acts for.", "market_maker", "member", "non_member"),
+    "g_exempt": flag("It relies on the G exemption. Ignored unless the role is `member`.").optional(False),
+}
+_AGAINST = {"against": name("A book or crowd id, or `cross` for the opposite order of the cross.")}
+_BOOK_ENTRY = Input(None, "A resting bid or offer.", _INTEREST | {"customer": flag("It is a Customer's.")})
+_CROWD_ENTRY = Input(None, "A bid or offer in the crowd.", _INTEREST | _IN_CROWD)
+_FILL = Input(None, "Contracts traded with one counterparty.", _AGAINST | _AMOUNT)
+CROSS_EVENT = Input(
+    "cross",
+    "A floor cross, the interest that it met, and what the floor reported.",
+    {
+        "ts": time("When it was crossed."),
+        "id": REF,
+        "exchange": exchange("Whose rules apply."),
+        "kind": word("Rule 6.47(a), (b), (c) or (e).", "regular", "facilitation", "solicited", "customer"),
+        "series": series(),
+        "price": price("The proposed price."),
+        "qty": whole("Contracts."),
+        "side": side("The agency or original order's. Required for `facilitation` and `solicited`.").optional(
+            needed=When("kind", ("facilitation", "solicited"), remark=", and a {kind} cross needs it")
+        ),
+        "g_exempt": flag("The cross relies on the G exemption.").optional(False),
+        "member": MEMBER,
+        "book": _floor_list(
+            "The Consolidated Book, in time order. Empty is not the same as absent.", _BOOK_ENTRY, Interest
+        ),
+        "crowd": _floor_list(
+            "The trading crowd, in the order of its bids and offers.", _CROWD_ENTRY, _in_crowd, ()
+        ),
+        "fills": _floor_list(
+            "What the floor reported. Together they may not exceed either order.", _FILL, Fill
+        ),
+    },
+)
 
 
 def _check_counterparties(cross: Cross) -> None:
-    name, uses = Counter([CROSS, *(entry.id for entry in cross.interest)]).most_common(1)[0]
+    repeated, uses = Counter([CROSS, *(entry.id for entry in cross.interest)]).most_common(1)[0]
     if uses > 1:
-        raise InvalidEvent(f"book and crowd: the id {quoted(name)} would name two counterparties")
+        raise InvalidEvent(f"book and crowd: the id {quoted(repeated)} would name two counterparties")
     sides = {entry.id: (entry.side,) for entry in cross.interest}
     filled = Counter[int]()
     for index, fill in enumerate(cross.fills or ()):
         if fill.against != CROSS and fill.against not in sides:
             raise InvalidEvent(f"fills[{index}]: {quoted(fill.against)} is in neither the book nor the crowd")
-        for side in sides.get(fill.against, (BUY, SELL)):
-            filled[-side] += fill.size
-    for side, total in filled.items():
+        for taken in sides.get(fill.against, (BUY, SELL)):
+            filled[-taken] += fill.size
+    for order_side, total in filled.items():
         if total > cross.qty:
-            order = f"the {SIDE_NAMES[side]} order of {cross.qty:,}"
+            order = f"the {SIDE_NAMES[order_side]} order of {cross.qty:,}"
             raise InvalidEvent(f"fills: {total:,} contracts exceed {order}")
 
 
 def parse_cross(event: Json, classes: Classes) -> Cross:
-    kind = required(event, "kind", _kind)
-    series = required(event, "series", parse_series)
-    side = optional(event, "side", fields.side, None)
-    if side is None and kind in ("facilitation", "solicited"):
-        raise InvalidEvent(f"side is missing, and a {kind} cross needs it")
-    cross = Cross(
-        ts=required(event, "ts", parse_time),
-        id=required(event, "id", fields.identifier),
-        option_class=classes.of(*series),
-        member=optional(event, "member", fields.text, None),
-        exchange=required(event, "exchange", parse_exchange),
-        kind=kind,
-        series=series,
-        price=required(event, "price", parse_price),
-        qty=required(event, "qty", fields.quantity),
-        side=side,
-        g_exempt=optional(event, "g_exempt", fields.flag, False),
-        book=_optional_list(event, "book", _parse_book_entry),
-        crowd=_optional_list(event, "crowd", _parse_crowd_entry) or (),
-        fills=_optional_list(event, "fills", _parse_fill),
-    )
+    values = CROSS_EVENT.read(event)
+    cross = Cross(**values, option_class=classes.of(*values["series"]))
     _check_counterparties(cross)
     return cross

@@ -1,10 +1,11 @@
-"""Reading the fields of a JSON event, with errors that name the field."""
+"""Parsers of single values, which the declarations and the file readers share."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.limits import MAX_QUANTITY, MAX_SIZE, MAX_TEXT_LENGTH
+from tapewatch.market.limits import MAX_SIZE, MAX_TEXT_LENGTH
 
 Json: TypeAlias = dict[str, Any]
 T = TypeVar("T")
@@ -27,27 +28,13 @@ def optional(event: Json, name: str, parse: Callable[[Any], T], default: D) -> T
     return default if event.get(name) is None else required(event, name, parse)
 
 
-def entries(event: Json, name: str, parse: Callable[[Json], T], most: int) -> tuple[T, ...]:
-    values = required(event, name, lambda value: value)
-    if type(values) is not list:
-        raise InvalidEvent(f"{name}: {quoted(values)} is not a list")
-    if len(values) > most:
-        raise InvalidEvent(f"{name}: {len(values):,} entries are more than the limit of {most:,}")
-    parsed = []
-    for index, value in enumerate(values):
-        try:
-            parsed.append(parse(an_object(value)))
-        except InvalidEvent as error:
-            raise InvalidEvent(f"{name}[{index}]: {error}") from error
-    return tuple(parsed)
-
-
 def an_object(value: object) -> Json:
     if type(value) is not dict:
         raise InvalidEvent(f"{quoted(value)} is not a JSON object")
     return value
 
 
+@cache
 def whole_number(least: int, most: int) -> Callable[[object], int]:
     def parse(value: object) -> int:
         number = int(value) if type(value) is float and value.is_integer() else value
@@ -98,5 +85,4 @@ def without_nulls(event: Json) -> Json:
 
 
 side = one_of({"buy": BUY, "sell": SELL})
-quantity = whole_number(1, MAX_QUANTITY)
 size = whole_number(0, MAX_SIZE)

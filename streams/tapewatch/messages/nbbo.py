@@ -2,11 +2,48 @@
 
 import numpy as np
 
+from tapewatch.market.conditions import QUOTE_CONDITIONS
 from tapewatch.market.exchanges import CONSOLIDATED
 from tapewatch.market.nbbo import Market, market_state
 from tapewatch.market.prices import ABSENT, format_price, format_side
 from tapewatch.market.times import format_time
+from tapewatch.messages import schema
 from tapewatch.messages.fields import Json
+from tapewatch.messages.schema import MARKET_STATE, count, exchange, flag, moment, or_null, price, record
+
+_BEST_FIELDS = {
+    "price": price("Its price."),
+    "size": count("Its size."),
+    "exchange": exchange("Who shows it."),
+    **moment("When it was quoted."),
+}
+_BEST = schema.named(
+    "best_side",
+    or_null(record("The quote that sets this side of the NBBO, or null if none counts.", _BEST_FIELDS)),
+)
+_QUOTE = record(
+    "One exchange's quote.",
+    {
+        "exchange": exchange("Who quotes; `O` for a consolidated or stock quote."),
+        **moment("When it was quoted."),
+        "bid": or_null(price("Null if there is none.")),
+        "bid_size": count("Contracts."),
+        "ask": or_null(price("Null if there is none.")),
+        "ask_size": count("Contracts."),
+        "condition": schema.open_word("OPRA's quote type; a space is regular.", QUOTE_CONDITIONS),
+        "bid_counts": flag("The bid counted towards the NBBO."),
+        "ask_counts": flag("The offer counted towards the NBBO."),
+        "bid_exchange?": or_null(exchange("On a consolidated quote, whose bid it is.")),
+        "ask_exchange?": or_null(exchange("On a consolidated quote, whose offer it is.")),
+    },
+)
+MARKET = {
+    "nbbo": schema.named(
+        "market", record("The NBBO at the event's time.", {"bid": _BEST, "ask": _BEST, "state": MARKET_STATE})
+    ),
+    "quotes": schema.named("quotes", schema.list_of("Each exchange's quote at the event's time.", _QUOTE)),
+}
+"""The fields that `describe_market` gives."""
 
 
 def describe_market(market: Market, row: int) -> Json:

@@ -5,21 +5,32 @@ The numbers are packed as they are parsed, so that a batch becomes arrays with o
 
 import struct
 from hashlib import blake2b
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.limits import MAX_LEGS, MAX_RATIO, MIN_LEGS
-from tapewatch.market.prices import format_price, parse_net_price, parse_price
-from tapewatch.market.symbols import STOCK, Classes, format_series, parse_series, parse_stock
-from tapewatch.market.times import parse_time
-from tapewatch.messages import fields
-from tapewatch.messages.fields import BUY, SIDE_NAMES, Json, optional, required
+from tapewatch.market.symbols import STOCK, Classes, Series, format_series
+from tapewatch.messages.declaration import Field, Input, When
+from tapewatch.messages.field_types import (
+    MEMBER,
+    REF,
+    choice,
+    entries,
+    exchange,
+    mark,
+    name,
+    price,
+    series,
+    side,
+    ticker,
+    time,
+    whole,
+)
+from tapewatch.messages.fields import BUY, Json
 
-MECHANISMS = (None, "facilitation", "solicited", "pim")
-REPORTS = (None, "accepted", "rejected")
 ACCEPTED, REJECTED = 1, 2
 
 
@@ -30,12 +41,12 @@ class Terms(NamedTuple):
     exchange: int
     side: int
     leg_count: int
-    mechanism: int = 0
-    reported: int = 0
-    is_execution: bool = False
-    is_market: bool = False
-    is_quote: bool = False
-    no_trade_through: bool = False
+    mechanism: int
+    reported: int
+    is_execution: bool
+    is_market: bool
+    is_quote: bool
+    no_trade_through: bool
 
 
 class Leg(NamedTuple):
@@ -79,54 +90,84 @@ class Order(NamedTuple):
         return blake2b(self.packed_terms + self.packed_legs + names, digest_size=16).digest()
 
     def to_json(self) -> Json:
-        terms = self.terms
-        return fields.without_nulls(
-            {
-                "type": "execution" if terms.is_execution else "order",
-                "ts": self.ts,
-                "id": self.id,
-                "exchange": chr(terms.exchange),
-                "qty": terms.qty,
-                "side": SIDE_NAMES[terms.side],
-                "order_type": "market" if terms.is_market else "limit",
-                "price": None if terms.is_market or terms.is_execution else format_price(terms.price),
-                "legs": [_leg_to_json(leg, terms.is_execution) for leg in self.legs],
-                "member": self.member,
-                "order_id": self.order_id,
-                "mechanism": MECHANISMS[terms.mechanism],
-                "reported": REPORTS[terms.reported],
-                "is_quote": terms.is_quote or None,
-                "no_trade_through": terms.no_trade_through or None,
-            }
-        )
+        values = self._asdict() | self.terms._asdict() | {"legs": self.legs}
+        return (EXECUTION if values["is_execution"] else ORDER).write(values)
 
 
-def _leg_to_json(leg: Leg, priced: bool) -> Json:
-    instrument = {"stock" if leg.contract == STOCK else "series": format_series(leg.root, leg.contract)}
-    price = {"price": format_price(leg.price)} if priced else {}
-    return instrument | {"side": SIDE_NAMES[leg.side], "ratio": leg.ratio} | price
-
-
-_ratio = fields.whole_number(1, MAX_RATIO)
-parse_is_market = fields.one_of({"limit": False, "market": True})
-parse_mechanism = fields.one_of({name: number for number, name in enumerate(MECHANISMS) if name})
-parse_reported = fields.one_of({name: number for number, name in enumerate(REPORTS) if name})
-
-
-def _parse_leg(leg: Json, priced: bool) -> Leg:
-    if leg.get("stock") is None:
-        instrument = required(leg, "series", parse_series)
-    elif leg.get("series") is None:
-        instrument = required(leg, "stock", parse_stock)
-    else:
+def _make_leg(stock: Series | None, series: Series, side: int, ratio: int, price: int = 0) -> Leg:
+    if stock and series:
         raise InvalidEvent("a leg has a series or a stock, not both")
-    side, ratio = required(leg, "side", fields.side), required(leg, "ratio", _ratio)
-    return Leg(*instrument, side, ratio, required(leg, "price", parse_price) if priced else 0)
+    return Leg(*(stock or series), side, ratio, price)
+
+
+def _leg_values(leg: Leg) -> Json:
+    stock, option = (leg[:2], None) if leg.contract == STOCK else (None, leg[:2])
+    return {"stock": stock, "series": option, "side": leg.side, "ratio": leg.ratio, "price": leg.price}
+
+
+LEG_FIELDS = {
+    "stock": ticker("In place of `series`, for a stock leg.").optional(),
+    "series": series().optional(needed=When("stock", (None,))),
+    "side": side("What the buyer of one unit does with this leg."),
+    "ratio": whole("Contracts, or shares of stock, in one unit.", most=MAX_RATIO),
+}
+
+
+def _legs(**more: Field) -> Field:
+    either = [{"required": ["series"]}, {"required": ["stock"]}]
+    leg = Input(None, "One option or the stock.", LEG_FIELDS | more, oneOf=either)
+    about = "All of one class, and no series twice."
+    return entries(about, leg, _make_leg, (MIN_LEGS, MAX_LEGS), _leg_values)
+
+
+_IF_MARKET = When("order_type", ("market",))
+_ORDER_TYPE = choice("The default is `limit`.", {"limit": False, "market": True})
+_SHARED = {
+    "id": REF,
+    "exchange": exchange("Whose rules apply."),
+    "qty": whole("Units of the strategy."),
+    "side": side("`sell` flips every leg and the sign of the price. The default is `buy`.").optional(BUY),
+    "order_type": _ORDER_TYPE.optional(False).stored_as("is_market"),
+}
+_MECHANISMS = {"facilitation": 1, "solicited": 2, "pim": 3}
+_MECHANISM = choice("The ISE auction, if any. It lifts paragraph (c).", _MECHANISMS).optional(0)
+ORDER = Input(
+    "order",
+    "A complex order or quote, as the exchange received it.",
+    {
+        "ts": time("When the exchange received it."),
+        **_SHARED,
+        "price": price(
+            "Net, for one unit; a credit is negative. Required unless a market order.", signed=True
+        ).optional(0, needed=_IF_MARKET._replace(negated=True), ignored=_IF_MARKET),
+        "legs": _legs(),
+        "member": MEMBER,
+        "mechanism": _MECHANISM,
+        "reported": choice(
+            "What the exchange's price protections did. It turns the audit on.",
+            {"accepted": ACCEPTED, "rejected": REJECTED},
+        ).optional(0),
+        "is_quote": mark("A market maker's complex quote."),
+    },
+)
+EXECUTION = Input(
+    "execution",
+    "An execution of a complex order, with each leg's price.",
+    {
+        "ts": time("When it executed."),
+        **_SHARED,
+        "legs": _legs(price=price("What one contract or share traded at.")),
+        "member": MEMBER,
+        "order_id": name("The order that executed.", may_be_empty=True).optional(),
+        "mechanism": _MECHANISM,
+        "no_trade_through": mark("The member asked that no leg trade through the NBBO."),
+    },
+)
+_NO_TERMS: Json = dict.fromkeys(Terms._fields, 0)
+_terms_in = itemgetter(*Terms._fields)
 
 
 def _class_of(legs: tuple[Leg, ...], classes: Classes) -> str:
-    if len(legs) < MIN_LEGS:
-        raise InvalidEvent(f"legs: there must be {MIN_LEGS} to {MAX_LEGS}, not {len(legs)}")
     instruments = [(leg.root, leg.contract) for leg in legs]
     if len(set(instruments)) < len(legs):
         twice = max(instruments, key=instruments.count)
@@ -140,31 +181,9 @@ def _class_of(legs: tuple[Leg, ...], classes: Classes) -> str:
 def parse_order(event: Json, classes: Classes) -> Order:
     """An `order` or `execution` event."""
     executed = event["type"] == "execution"
-    ts_ns = required(event, "ts", parse_time)
-    ref = required(event, "id", fields.identifier)
-    legs = fields.entries(event, "legs", lambda leg: _parse_leg(leg, executed), MAX_LEGS)
-    option_class = _class_of(legs, classes)
-    is_market = optional(event, "order_type", parse_is_market, False)
-    terms = Terms(
-        ts=ts_ns,
-        price=0 if executed or is_market else required(event, "price", parse_net_price),
-        qty=required(event, "qty", fields.quantity),
-        exchange=required(event, "exchange", parse_exchange),
-        side=optional(event, "side", fields.side, BUY),
-        leg_count=len(legs),
-        mechanism=optional(event, "mechanism", parse_mechanism, 0),
-        reported=0 if executed else optional(event, "reported", parse_reported, 0),
-        is_execution=executed,
-        is_market=is_market,
-        is_quote=not executed and optional(event, "is_quote", fields.flag, False),
-        no_trade_through=executed and optional(event, "no_trade_through", fields.flag, False),
-    )
-    return Order(
-        ts_ns,
-        ref,
-        option_class,
-        optional(event, "member", fields.text, None),
-        optional(event, "order_id", fields.text, None) if executed else None,
-        TERMS_BYTES.pack(*terms),
-        b"".join(LEG_BYTES.pack(*leg) for leg in legs),
-    )
+    values = _NO_TERMS | (EXECUTION if executed else ORDER).read(event)
+    legs = values["legs"]
+    values["leg_count"], values["is_execution"] = len(legs), executed
+    names = values["id"], _class_of(legs, classes), values["member"], values.get("order_id")
+    packed_legs = b"".join([LEG_BYTES.pack(*leg) for leg in legs])
+    return Order(values["ts"], *names, TERMS_BYTES.pack(*_terms_in(values)), packed_legs)

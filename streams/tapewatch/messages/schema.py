@@ -46,22 +46,17 @@ def list_of(about: str, items: Json, **limits: object) -> Json:
     return value("array", about, items=items, **limits)
 
 
-def record(about: str, fields: Mapping[str, Json], **more: object) -> Json:
-    """An object. A field whose name ends in ? is optional."""
+def record(about: str, fields: Mapping[str, Json], kind: str | None = None, **more: object) -> Json:
+    """An object, or with a kind a whole message. A field whose name ends in ? is optional."""
+    fields = {"type": text("The kind of message.", const=kind), **fields} if kind else fields
     required = [name for name in fields if not name.endswith("?")]
     properties = {name.removesuffix("?"): schema for name, schema in fields.items()}
     return value("object", about, properties=properties) | ({"required": required} if required else {}) | more
 
 
-def message(kind: str, about: str, fields: Mapping[str, Json], **more: object) -> Json:
-    return record(about, {"type": text("The kind of message.", const=kind), **fields}, **more)
-
-
 def when(field: str, values: Iterable[object], then: Json) -> Json:
-    return {
-        "if": {"properties": {field: {"enum": list(map(str, values))}}, "required": [field]},
-        "then": then,
-    }
+    holds = {"properties": {field: {"enum": list(map(str, values))}}, "required": [field]}
+    return {"if": holds, "then": then}
 
 
 def named(name: str, schema: Json) -> Json:

@@ -1,21 +1,23 @@
 """Requests to change settings. Which settings there are is for the rules to say."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from hashlib import blake2b
 from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.exchanges import NAMES, parse_exchange
+from tapewatch.market.exchanges import NAMES
 from tapewatch.market.limits import MAX_REASON_LENGTH
-from tapewatch.market.symbols import Classes, Series, format_series, parse_root, parse_series
-from tapewatch.market.times import parse_time
-from tapewatch.messages import fields
-from tapewatch.messages.fields import Json, optional, required
+from tapewatch.market.symbols import Classes, Series, format_series, parse_root
+from tapewatch.messages import field_types as types
+from tapewatch.messages import fields, schema
+from tapewatch.messages.declaration import Field, Input
+from tapewatch.messages.fields import Json, required
 
 Settings: TypeAlias = Mapping[str, Any]
-"""The rules' settings by name. Each has `exchanges`, `scope`, `parse` and `unit.format`."""
+"""The rules' settings by name. Each has `meaning`, `exchanges`, `scope`, `parse` and `unit.format`."""
 
 
 def parse_settings(values: Json, exchange: int, settings: Settings) -> dict[str, int]:
@@ -46,20 +48,47 @@ class Change(NamedTuple):
         return blake2b(orjson.dumps(self.to_json()), digest_size=16).digest()
 
     def to_json(self) -> Json:
-        return fields.without_nulls(
-            {
-                "type": "setting",
-                "ts": self.ts,
-                "id": self.id,
-                "by": self.by,
-                "exchange": chr(self.exchange),
-                "set": self.written,
-                "class": None if self.series else self.option_class,
-                "series": format_series(*self.series) if self.series else None,
-                "until": self.until,
-                "reason": self.reason,
-            }
-        )
+        scope = {"class": None if self.series else self.option_class}
+        return _SETTING.write(self._asdict() | scope | {"set": self.written})
+
+
+def _by_setting(about: str, settings: Settings, amount: Callable[[str], Json], **more: Any) -> Json:
+    described = {
+        f"{key}?": (schema.count if type(setting.unit.format(0)) is int else amount)(f"{setting.meaning}.")
+        for key, setting in settings.items()
+    }
+    return schema.record(about, described, **more)
+
+
+def setting_values(settings: Settings) -> Json:
+    """The schema of settings as notices and evidence show them."""
+    decimal = partial(schema.text, pattern=r"^[0-9]+(\.[0-9]+)?$")
+    return schema.named("settings", _by_setting("Values of settings, by name.", settings, decimal))
+
+
+def declare_setting(settings: Settings) -> Input:
+    about = "The new values. A name that the exchange does not have is invalid."
+    new_values = _by_setting(about, settings, lambda about: types.price(about).schema, minProperties=1)
+    option_class = types.ticker("Limits it to one class. NYSE's settings need this.").schema
+    return Input(
+        "setting",
+        "A change of settings. One beyond what its rule allows is invalid and changes nothing.",
+        {
+            "ts": types.time("When it takes effect."),
+            "id": types.REF,
+            "by": types.name("Who made the change."),
+            "exchange": types.exchange("Whose settings."),
+            "set": Field(new_values, fields.an_object),
+            "class": Field(option_class, parse_root).optional(),
+            "series": types.series("Limits it to one series.").optional(),
+            "until": types.time("Its end, not included. NYSE's settings need this.").optional(),
+            "reason": types.prose("Repeated in the notice.", MAX_REASON_LENGTH).optional(),
+        },
+    )
+
+
+# What `set` may hold depends on the exchange, so `parse_change` reads it in a second step.
+_SETTING = declare_setting({})
 
 
 def _check_scope(change: Change, settings: Settings) -> None:
@@ -78,23 +107,14 @@ def _check_scope(change: Change, settings: Settings) -> None:
 
 
 def parse_change(event: Json, classes: Classes, settings: Settings) -> Change:
-    exchange = required(event, "exchange", parse_exchange)
-    series = optional(event, "series", parse_series, None)
-    option_class = optional(event, "class", lambda name: classes.of_root(parse_root(name)), None)
-    if series and option_class not in (None, classes.of(*series)):
-        raise InvalidEvent(f"series: {format_series(*series)} is not of class {option_class}")
-    values = required(event, "set", lambda given: parse_settings(fields.an_object(given), exchange, settings))
-    change = Change(
-        ts=required(event, "ts", parse_time),
-        id=required(event, "id", fields.identifier),
-        by=required(event, "by", fields.identifier),
-        exchange=exchange,
-        values=values,
-        written={name: settings[name].unit.format(value) for name, value in values.items()},
-        option_class=classes.of(*series) if series else option_class,
-        series=series,
-        until=optional(event, "until", parse_time, None),
-        reason=optional(event, "reason", lambda value: fields.text(value, MAX_REASON_LENGTH), None),
-    )
+    given = _SETTING.read(event)
+    root, option, _ = given.pop("class"), given["series"], given.pop("set")
+    named = classes.of_root(root) if root else None
+    option_class = classes.of(*option) if option else named
+    if named not in (None, option_class):
+        raise InvalidEvent(f"series: {format_series(*option)} is not of class {named}")
+    values = required(event, "set", lambda new: parse_settings(new, given["exchange"], settings))
+    written = {key: settings[key].unit.format(value) for key, value in values.items()}
+    change = Change(written=written, values=values, option_class=option_class, **given)
     _check_scope(change, settings)
     return change

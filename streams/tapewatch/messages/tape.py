@@ -1,23 +1,39 @@
 """The tape: quotes, stock quotes, trades and heartbeats as rows of one array, in log order."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from operator import itemgetter
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tapewatch.market.arrays import Ints, Records, join
-from tapewatch.market.conditions import REGULAR, UNKNOWN, parse_quote_condition, parse_trade_condition
+from tapewatch.market.conditions import (
+    QUOTE_CONDITIONS,
+    REGULAR,
+    format_quote_condition,
+    format_trade_condition,
+    parse_quote_condition,
+    parse_trade_condition,
+)
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED, parse_exchange
+from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED
 from tapewatch.market.history import QUOTE_FIELDS
 from tapewatch.market.limits import MAX_SIZE
-from tapewatch.market.prices import ABSENT, format_price, format_side, parse_price
-from tapewatch.market.symbols import format_series, parse_series, parse_stock
-from tapewatch.market.times import parse_time
-from tapewatch.messages import fields
-from tapewatch.messages.fields import Json, optional, required
+from tapewatch.messages import fields, schema
+from tapewatch.messages.declaration import Field, Input, When
+from tapewatch.messages.field_types import (
+    exchange,
+    name,
+    price,
+    quoted_price,
+    series,
+    ticker,
+    time,
+    whole,
+)
+from tapewatch.messages.fields import Json, required
 
 QUOTE, STOCK_QUOTE, TRADE, HEARTBEAT = b"QSTH"
 
@@ -66,84 +82,88 @@ def heartbeat_row(ts_ns: int) -> Row:
     return (ts_ns, 0, 0, 0, 0, CONSOLIDATED, REGULAR, UNNAMED, UNNAMED, HEARTBEAT, 0, 0)
 
 
-def parse_side_price(value: object) -> int:
-    return ABSENT if value is None else parse_price(value)
+def _size(side: str) -> Field:
+    size = whole(f"Contracts. Required unless `{side}` is null.", 0, MAX_SIZE)
+    return size.optional(0, needed=When(side, (None,), negated=True))
 
 
-def _quote_side(event: Json, name: str) -> tuple[int, int]:
-    price = required(event, name, parse_side_price)
-    if price == ABSENT:
-        return price, optional(event, f"{name}_size", fields.size, 0)
-    return price, required(event, f"{name}_size", fields.size)
+def _shown_by(about: str) -> Field:
+    return exchange(about).optional(UNNAMED, ignored=When("exchange", ("O",), negated=True))
 
 
-def _parse_quote(event: Json, ts_ns: int) -> Row:
-    series = required(event, "series", parse_series)
-    exchange = required(event, "exchange", parse_exchange)
-    bid, bid_size = _quote_side(event, "bid")
-    ask, ask_size = _quote_side(event, "ask")
-    condition = optional(event, "condition", parse_quote_condition, REGULAR)
-    named = (UNNAMED, UNNAMED)
-    if exchange == CONSOLIDATED:
-        named = (
-            optional(event, "bid_exchange", parse_exchange, UNNAMED),
-            optional(event, "ask_exchange", parse_exchange, UNNAMED),
-        )
-    return (ts_ns, bid, ask, bid_size, ask_size, exchange, condition, *named, QUOTE, *series)
-
-
-def _parse_stock_quote(event: Json, ts_ns: int) -> Row:
-    stock = required(event, "symbol", parse_stock)
-    bid = required(event, "bid", parse_side_price)
-    ask = required(event, "ask", parse_side_price)
-    return (ts_ns, bid, ask, 0, 0, CONSOLIDATED, REGULAR, UNNAMED, UNNAMED, STOCK_QUOTE, *stock)
-
-
-def _parse_trade(event: Json, ts_ns: int) -> Row:
-    series = required(event, "series", parse_series)
-    exchange = required(event, "exchange", parse_exchange)
-    price = required(event, "price", parse_price)
-    size = required(event, "size", _trade_size)
-    condition = required(event, "condition", parse_trade_condition)
-    return (ts_ns, price, 0, size, 0, exchange, condition, UNNAMED, UNNAMED, TRADE, *series)
-
-
-_trade_size = fields.whole_number(1, MAX_SIZE)
-_PARSERS: dict[str, Callable[[Json, int], Row]] = {
-    "quote": _parse_quote,
-    "stock_quote": _parse_stock_quote,
-    "trade": _parse_trade,
-    "heartbeat": lambda _event, ts_ns: heartbeat_row(ts_ns),
+_QUOTE_TYPE = schema.word(
+    "OPRA's quote type, or `?` if unknown. The default is regular.", "", *QUOTE_CONDITIONS
+)
+_TRADE_TYPE = schema.or_null(
+    schema.text("OPRA's letter or four-letter name. Null or unknown is not evaluated.")
+)
+# Each value is stored in the column of ROW that has its name.
+QUOTE_EVENT = Input(
+    "quote",
+    "One exchange's bid and offer in one series. It replaces that exchange's last.",
+    {
+        "ts": time("When it was quoted."),
+        "series": series(),
+        "exchange": exchange("Who quotes; `O` for a vendor's consolidated quote."),
+        "bid": quoted_price("Null if there is none."),
+        "bid_size": _size("bid"),
+        "ask": quoted_price("Null or zero if there is none."),
+        "ask_size": _size("ask"),
+        "condition": Field(_QUOTE_TYPE, parse_quote_condition, format_quote_condition).optional(REGULAR),
+        "bid_exchange": _shown_by("With exchange `O`, whose bid it is."),
+        "ask_exchange": _shown_by("With exchange `O`, whose offer it is."),
+    },
+)
+STOCK_QUOTE_EVENT = Input(
+    "stock_quote",
+    "A stock's national best bid and offer.",
+    {
+        "ts": time("When it was quoted."),
+        "symbol": ticker("The ticker.").stored_as("series"),
+        "bid": quoted_price("Null if there is none."),
+        "ask": quoted_price("Null if there is none."),
+    },
+)
+TRADE_EVENT = Input(
+    "trade",
+    "A print on the tape, or the cancel of one.",
+    {
+        "ts": time("When it printed."),
+        "series": series(),
+        "exchange": exchange("Where it traded."),
+        "price": price("The price of one contract.").stored_as("bid"),
+        "size": whole("Contracts.", most=MAX_SIZE).stored_as("bid_size"),
+        "condition": Field(_TRADE_TYPE, parse_trade_condition, format_trade_condition),
+        "id": name("The default derives from the content and its count among identical prints.").optional(),
+    },
+)
+HEARTBEAT_EVENT = Input(
+    "heartbeat",
+    "A promise that no earlier quote is still to come. It has no key: send one to each partition.",
+    {"ts": time("The time that the partition's quotes have reached.")},
+)
+TAPE_EVENTS = {
+    QUOTE: QUOTE_EVENT,
+    STOCK_QUOTE: STOCK_QUOTE_EVENT,
+    TRADE: TRADE_EVENT,
+    HEARTBEAT: HEARTBEAT_EVENT,
 }
-TAPE_TYPES = tuple(_PARSERS)
+_KINDS = {str(declared.kind): kind for kind, declared in TAPE_EVENTS.items()}
+TAPE_TYPES = tuple(_KINDS)
+_COLUMNS = [column for column, _ in QUOTE_FIELDS]
+_UNUSED = dict(zip(_COLUMNS, heartbeat_row(0), strict=False), series=(0, 0), id=None)
+_columns_in = itemgetter(*_COLUMNS)
 
 
 def parse_row(event: Json) -> tuple[Row, str | None]:
     """One tape event as a row, with the trade's id if it has one."""
-    kind = required(event, "type", fields.text)
-    if kind not in _PARSERS:
-        raise InvalidEvent(f"type: {kind!r} is not one of: {', '.join(TAPE_TYPES)}")
-    row = _PARSERS[kind](event, required(event, "ts", parse_time))
-    return row, optional(event, "id", fields.identifier, None) if kind == "trade" else None
+    given = required(event, "type", fields.text)
+    if not (kind := _KINDS.get(given)):
+        raise InvalidEvent(f"type: {given!r} is not one of: {', '.join(TAPE_TYPES)}")
+    values: Json = _UNUSED | TAPE_EVENTS[kind].read(event)
+    row: Any = (*_columns_in(values), kind, *values["series"])
+    return row, values["id"]
 
 
 def row_to_json(row: Row, trade_id: str | None = None) -> Json:
-    ts, bid, ask, bid_size, ask_size, exchange, condition, bid_by, ask_by, kind, root, contract = row
-    if kind == HEARTBEAT:
-        return {"type": "heartbeat", "ts": ts}
-    name = format_series(root, contract)
-    if kind == STOCK_QUOTE:
-        prices = {"bid": format_side(bid), "ask": format_side(ask)}
-        return {"type": "stock_quote", "ts": ts, "symbol": name} | prices
-    common = {"ts": ts, "series": name, "exchange": chr(exchange)}
-    if kind == TRADE:
-        letter = None if condition == UNKNOWN else chr(condition)
-        terms = {"price": format_price(bid), "size": bid_size, "condition": letter}
-        return {"type": "trade"} | common | terms | ({"id": trade_id} if trade_id else {})
-    sides = {"bid": format_side(bid), "bid_size": bid_size, "ask": format_side(ask), "ask_size": ask_size}
-    extras = {
-        "condition": None if condition == REGULAR else chr(condition),
-        "bid_exchange": chr(bid_by) if bid_by else None,
-        "ask_exchange": chr(ask_by) if ask_by else None,
-    }
-    return {"type": "quote"} | common | sides | fields.without_nulls(extras)
+    return TAPE_EVENTS[row[-3]].write(dict(zip(_COLUMNS, row, strict=False), series=row[-2:], id=trade_id))

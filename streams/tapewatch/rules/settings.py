@@ -23,6 +23,7 @@ ONE_PERCENT = DOLLAR
 
 
 class Setting(NamedTuple):
+    meaning: str
     exchanges: tuple[int, ...]
     unit: Unit
     default: int
@@ -43,18 +44,85 @@ class Setting(NamedTuple):
 
 
 SETTINGS = {
-    "filter_penny": Setting((ARCA, AMERICAN), AMOUNT, 10 * CENT, "greater than", "one class"),
-    "filter_nickel": Setting((ARCA, AMERICAN), AMOUNT, 15 * CENT, "greater than", "one class"),
-    "filter_dime": Setting((ARCA, AMERICAN), AMOUNT, 30 * CENT, "greater than", "one class"),
-    "leg_amount": Setting((ISE,), AMOUNT, 10 * CENT, "at most", "any"),
-    "leg_percent": Setting((ISE,), PERCENT, 500 * ONE_PERCENT, "at most", "any"),
-    "spread_floor": Setting((ISE,), AMOUNT, DOLLAR, "at most", "all classes"),
-    "vertical_amount": Setting((ISE,), AMOUNT, DOLLAR, "at most", "all classes"),
-    "vertical_percent": Setting((ISE,), PERCENT, 10 * ONE_PERCENT, "at most", "all classes"),
-    "limit_amount": Setting((ISE,), AMOUNT, 2 * DOLLAR, "at most", "all classes"),
-    "limit_percent": Setting((ISE,), PERCENT, 10 * ONE_PERCENT, "at most", "all classes"),
-    "max_contracts": Setting((ISE,), COUNT, 10_000, "at least", "all classes"),
-    "max_shares": Setting((ISE,), COUNT, 100_000, "at least", "all classes"),
+    "filter_penny": Setting(
+        "The Specified Amount for a leg whose MPV is 0.01",
+        (ARCA, AMERICAN),
+        AMOUNT,
+        10 * CENT,
+        "greater than",
+        "one class",
+    ),
+    "filter_nickel": Setting(
+        "The Specified Amount for a leg whose MPV is 0.05",
+        (ARCA, AMERICAN),
+        AMOUNT,
+        15 * CENT,
+        "greater than",
+        "one class",
+    ),
+    "filter_dime": Setting(
+        "The Specified Amount for a leg whose MPV is 0.10",
+        (ARCA, AMERICAN),
+        AMOUNT,
+        30 * CENT,
+        "greater than",
+        "one class",
+    ),
+    "leg_amount": Setting(
+        "How far a leg may trade through the NBBO, in dollars", (ISE,), AMOUNT, 10 * CENT, "at most", "any"
+    ),
+    "leg_percent": Setting(
+        "How far a leg may trade through the NBBO, in percent of it",
+        (ISE,),
+        PERCENT,
+        500 * ONE_PERCENT,
+        "at most",
+        "any",
+    ),
+    "spread_floor": Setting(
+        "How far below zero a vertical or calendar may be priced",
+        (ISE,),
+        AMOUNT,
+        DOLLAR,
+        "at most",
+        "all classes",
+    ),
+    "vertical_amount": Setting(
+        "How far above its width a vertical may be priced, in dollars",
+        (ISE,),
+        AMOUNT,
+        DOLLAR,
+        "at most",
+        "all classes",
+    ),
+    "vertical_percent": Setting(
+        "How far above its width a vertical may be priced, in percent of it",
+        (ISE,),
+        PERCENT,
+        10 * ONE_PERCENT,
+        "at most",
+        "all classes",
+    ),
+    "limit_amount": Setting(
+        "How far through ISE's quotes an order may be priced, in dollars",
+        (ISE,),
+        AMOUNT,
+        2 * DOLLAR,
+        "at most",
+        "all classes",
+    ),
+    "limit_percent": Setting(
+        "How far through ISE's quotes an order may be priced, in percent of them",
+        (ISE,),
+        PERCENT,
+        10 * ONE_PERCENT,
+        "at most",
+        "all classes",
+    ),
+    "max_contracts": Setting(
+        "The most contracts on one leg", (ISE,), COUNT, 10_000, "at least", "all classes"
+    ),
+    "max_shares": Setting("The most shares on one leg", (ISE,), COUNT, 100_000, "at least", "all classes"),
 }
 
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple, cast
 
 from tapewatch.engine.engine import Engine
-from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.engine.outputs import Output
 from tapewatch.formats.wire.records import decode_events
 from tapewatch.formats.wire.tape_records import decode_tape
@@ -11,6 +10,7 @@ from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import FetchedRecords, Partition, PartitionReader
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.messages.crosses import Cross
+from tapewatch.messages.inputs import ORDER_TYPES
 from tapewatch.messages.orders import Order
 from tapewatch.worker.dead_letters import dead_letters
 

@@ -4,13 +4,13 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from typing import cast
 
-from tapewatch.engine.events import SETTING_TYPES
 from tapewatch.engine.notices import accept_change
 from tapewatch.engine.outputs import Output
 from tapewatch.formats.wire.records import decode_events
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import FetchedRecords, Partition, PartitionReader
 from tapewatch.kafka.topics import SETTINGS
+from tapewatch.messages.inputs import SETTING_TYPES
 from tapewatch.messages.settings import Change
 from tapewatch.rules.schedule import Schedule
 from tapewatch.worker.dead_letters import dead_letters

@@ -6,12 +6,12 @@ import numpy as np
 import orjson
 import pytest
 
-from tapewatch.engine.events import ORDER_TYPES
 from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.formats.wire.records import MOST_FAULTS_PER_RECORD, decode_events
 from tapewatch.formats.wire.tape_records import decode_tape
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes
+from tapewatch.messages.inputs import ORDER_TYPES
 from tapewatch.messages.tape import Tape
 from tests.support.engine_runs import new_engine, tape_of
 from tests.support.events import chatter, heartbeat, quote, spread, trade

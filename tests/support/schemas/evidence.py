@@ -1,78 +1,32 @@
 """Each alert code's `evidence`."""
 
-from tapewatch.market.conditions import QUOTE_CONDITIONS
+from tapewatch.messages.crosses import CROSS_EVENT
+from tapewatch.messages.nbbo import MARKET
+from tapewatch.messages.orders import EXECUTION, ORDER
+from tapewatch.messages.outputs import finding
 from tapewatch.messages.schema import (
     FILL,
-    MARKET_STATE,
     count,
     exchange,
     flag,
     list_of,
     moment,
     named,
-    open_word,
     or_null,
     price,
     record,
     series,
     side,
     text,
-    value,
-    when,
     word,
 )
+from tapewatch.messages.settings import setting_values
+from tapewatch.messages.tape import TRADE_EVENT
 from tapewatch.rules.codes import Code
-from tapewatch.rules.settings import COUNT, SETTINGS
-from tests.support.schemas import inputs
+from tapewatch.rules.settings import SETTINGS
 
-SETTING_VALUES = named(
-    "settings",
-    record(
-        "Values of settings, by name.",
-        {
-            f"{name}?": count(about) if setting.unit is COUNT else text(about, pattern=r"^[0-9]+(\.[0-9]+)?$")
-            for name, setting in SETTINGS.items()
-            for about in [f"{inputs.SETTING_MEANINGS[name]}."]
-        },
-    ),
-)
-_ORDER, _EXECUTION = named("order", inputs.ORDER), named("execution", inputs.EXECUTION)
-_BEST = named(
-    "best_side",
-    or_null(
-        record(
-            "The quote that sets this side of the NBBO, or null if none counts.",
-            {
-                "price": price("Its price."),
-                "size": count("Its size."),
-                "exchange": exchange("Who shows it."),
-                **moment("When it was quoted."),
-            },
-        )
-    ),
-)
-_QUOTE = record(
-    "One exchange's quote.",
-    {
-        "exchange": exchange("Who quotes; `O` for a consolidated or stock quote."),
-        **moment("When it was quoted."),
-        "bid": or_null(price("Null if there is none.")),
-        "bid_size": count("Contracts."),
-        "ask": or_null(price("Null if there is none.")),
-        "ask_size": count("Contracts."),
-        "condition": open_word("OPRA's quote type; a space is regular.", QUOTE_CONDITIONS),
-        "bid_counts": flag("The bid counted towards the NBBO."),
-        "ask_counts": flag("The offer counted towards the NBBO."),
-        "bid_exchange?": or_null(exchange("On a consolidated quote, whose bid it is.")),
-        "ask_exchange?": or_null(exchange("On a consolidated quote, whose offer it is.")),
-    },
-)
-_MARKET = {
-    "nbbo": named(
-        "market", record("The NBBO at the event's time.", {"bid": _BEST, "ask": _BEST, "state": MARKET_STATE})
-    ),
-    "quotes": named("quotes", list_of("Each exchange's quote at the event's time.", _QUOTE)),
-}
+SETTING_VALUES = setting_values(SETTINGS)
+_ORDER, _EXECUTION = named("order", ORDER.schema), named("execution", EXECUTION.schema)
 _BOUNDED = {
     "price": price("The price that was tested."),
     "bound": price("The furthest price that passes."),
@@ -107,7 +61,7 @@ def _through_contra(about, leg_fields):
             "allowance": price("How far above `contra` the order may be priced."),
             "excess": price("`price` less `contra`."),
             "settings": SETTING_VALUES,
-            "legs": _legs(_MARKET | contra_price | leg_fields),
+            "legs": _legs(MARKET | contra_price | leg_fields),
             "input": _ORDER,
         },
     )
@@ -143,7 +97,7 @@ _EXECUTED = named(
             "price": _BOUNDED["price"],
             **_LEG_BREACH,
             "legs": _legs(
-                _MARKET
+                MARKET
                 | {
                     "price": price("What the leg traded at."),
                     "breach?": record("Present on each leg that fails.", _LEG_BREACH),
@@ -186,8 +140,8 @@ _PRINT = named(
             **_BREACH,
             "traded_through": list_of("Every better price that stood, the best first.", _STOOD, minItems=1),
             "settings?": SETTING_VALUES,
-            **_MARKET,
-            "input": named("trade", inputs.TRADE),
+            **MARKET,
+            "input": named("trade", TRADE_EVENT.schema),
         },
     ),
 )
@@ -226,8 +180,8 @@ def _floor(about, fields):
         "interest": named("interest", list_of("Offers, then bids, each from the highest ranked.", _INTEREST)),
         "cross": record("The opposite order of the cross.", _SHARES),
         "allocation": list_of("What the rules require; empty if nothing may execute.", FILL),
-        **_MARKET,
-        "input": named("cross", inputs.CROSS),
+        **MARKET,
+        "input": named("cross", CROSS_EVENT.schema),
     }
     return record(about, common | fields)
 
@@ -247,21 +201,6 @@ _AUDITED = {
     Code.ISE_LIMIT_PRICE: _through_contra("A net price against ISE's own quotes.", {}),
     Code.ISE_SIZE_LIMIT: _SIZE,
 }
-
-
-def finding(shapes):
-    """The fields of an alert that an audit's checks have too, and the shape of `evidence` for each code."""
-    fields = {
-        "code": open_word("The check.", shapes),
-        "rule": text("The citation."),
-        "evidence": value(
-            "object", "All that is needed to redo the arithmetic. Its shape depends on `code`."
-        ),
-    }
-    cases = [
-        when("code", [code], {"properties": {"evidence": named(str(code), shapes[code])}}) for code in shapes
-    ]
-    return fields, cases
 
 
 def _audit():

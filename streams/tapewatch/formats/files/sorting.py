@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tapewatch.engine.events import Event
 from tapewatch.market.errors import CannotRun
+from tapewatch.messages.inputs import Event
 from tapewatch.messages.tape import QUOTE, ROW, Tape
 
 _ROWS_PER_RUN = 500_000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import orjson
 
-from tapewatch.engine.events import Event, parse_event
+from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.frames import is_frame
 from tapewatch.formats.wire.json.orders import plain_orders
 from tapewatch.formats.wire.json.text import load_object
@@ -15,6 +15,7 @@ from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes
 from tapewatch.messages import fields
 from tapewatch.messages.fields import Json
+from tapewatch.messages.inputs import Event
 
 MOST_FAULTS_PER_RECORD = 100
 # So few that their dicts stay in the processor's cache.

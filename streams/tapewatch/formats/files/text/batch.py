@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from tapewatch.engine.events import Event, parse_event
+from tapewatch.engine.events import parse_event
 from tapewatch.formats.items import Invalid, Item, Reading
 from tapewatch.formats.wire.json.tape import tape_from_json
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.messages.fields import Json
+from tapewatch.messages.inputs import Event
 from tapewatch.messages.tape import TAPE_TYPES
 
 FULL_CHARACTERS = 1 << 20

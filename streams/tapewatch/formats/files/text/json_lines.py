@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from tapewatch.engine.events import ORDER_TYPES, SETTING_TYPES
 from tapewatch.formats.files.text.batch import FULL_CHARACTERS, PendingEvents
 from tapewatch.formats.files.text.lines import BOM, Line, readable
 from tapewatch.formats.files.text.moments import parse_moment
@@ -12,10 +11,9 @@ from tapewatch.formats.items import Item, Reading
 from tapewatch.formats.wire.json.text import load_object
 from tapewatch.market.errors import CannotRun, InvalidEvent
 from tapewatch.messages.fields import Json, required
-from tapewatch.messages.tape import TAPE_TYPES
+from tapewatch.messages.inputs import INPUT_TYPES, ORDER_TYPES, SETTING_TYPES
 
-_TYPES = TAPE_TYPES + ORDER_TYPES + SETTING_TYPES
-_EVENT = re.compile(rf'"type"\s*:\s*"\s*({"|".join(_TYPES)})\s*"', re.IGNORECASE)
+_EVENT = re.compile(rf'"type"\s*:\s*"\s*({"|".join(INPUT_TYPES)})\s*"', re.IGNORECASE)
 _DOCUMENT = re.compile(r"\s*(\[\s*(\{|\]?\s*$)|\{\s*$)")
 
 
@@ -53,7 +51,7 @@ def _load(text: str) -> Json:
         event = load_object(text)
     except InvalidEvent:
         event = load_object(readable(text).lstrip(BOM))
-    if event.get("type") not in _TYPES:
+    if event.get("type") not in INPUT_TYPES:
         event = {name.strip().lower(): _lower_case(value) for name, value in event.items()}
         if type(event.get("type")) is str:
             event["type"] = event["type"].strip().lower()

@@ -14,15 +14,21 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
-from tapewatch.formats.wire.json.columns import OSI_LENGTH, UNUSUAL, Memo, series_of_text
-from tapewatch.formats.wire.json.tape import OPTIONAL_FIELDS, REQUIRED_FIELDS, unname_sides
+from tapewatch.formats.wire.json.columns import (
+    OSI_LENGTH,
+    UNUSUAL,
+    Memo,
+    may_be_absent,
+    memo_of,
+    series_of_text,
+)
+from tapewatch.formats.wire.json.tape import NUMBER_FIELDS, clear_side_exchanges
 from tapewatch.market.arrays import Flags, Ints, Records, select
-from tapewatch.market.conditions import REGULAR
 from tapewatch.market.limits import MAX_TS_NS, MIN_TS_NS
 from tapewatch.messages.tape import QUOTE, ROW
 
-_FIELDS = REQUIRED_FIELDS | OPTIONAL_FIELDS
-_NEEDED = {"type", "ts", "series", *REQUIRED_FIELDS}
+_FIELDS = {name: memo_of(field) for name, field in NUMBER_FIELDS.items() if name != "ts"}
+_NEEDED = {"type", "series", *(name for name, field in NUMBER_FIELDS.items() if not may_be_absent(field))}
 _PAIR = re.compile(rb'( ?"([a-z_]+)": ?)(?:"([^"\\]*)"|([0-9.]+|null))[,}]')
 _LONGEST_RECORD = 400
 _TS_DIGITS = 19
@@ -139,7 +145,7 @@ class _Cursor:
 def read_matching(layout: Layout, records: Sequence[bytes], lengths: Ints) -> tuple[Records, Flags]:
     """The rows of the records that are valid quotes in this layout, and which records those are."""
     cursor, rows = _Cursor(records, lengths), np.zeros(len(records), ROW)
-    rows["kind"], rows["condition"] = QUOTE, REGULAR
+    rows["kind"], rows["condition"] = QUOTE, NUMBER_FIELDS["condition"].default
     for before, name, closer in layout.slots:
         cursor.expect(before)
         if name == "series":
@@ -155,6 +161,6 @@ def read_matching(layout: Layout, records: Sequence[bytes], lengths: Ints) -> tu
             plain = column != UNUSUAL
         cursor.matches &= plain
     cursor.expect(layout.ending)
-    unname_sides(rows)
+    clear_side_exchanges(rows)
     matches = cursor.matches & (cursor.at == cursor.ends)
     return select(rows, matches), matches

@@ -1,21 +1,23 @@
 """One field of many JSON events as an array.
 
 These serve the fast routes, which take only what is plainly written. Anything else is marked UNUSUAL
-and left to the parsers in `market`, which alone decide what is invalid and word the errors.
+and left to the declarations in `messages`, which alone decide what is invalid and word the errors.
 """
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from tapewatch.market.arrays import Flags, Ints
+from tapewatch.market.arrays import Flags, Ints, Records
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.limits import MAX_TS_NS, MIN_TS_NS
 from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE, STOCK, well_formed
+from tapewatch.market.times import parse_time
+from tapewatch.messages.declaration import Field
 from tapewatch.messages.fields import Json
 
 UNUSUAL = -(2**63)
@@ -52,11 +54,35 @@ class Memo(dict[Any, int]):
             return self.column([_MISSING if isinstance(value, list | dict) else value for value in values])
 
 
-def optional_memo(parse: Callable[[Any], int], default: int) -> Memo:
-    return Memo(lambda value: default if value is None else parse(value))
+def may_be_absent(field: Field) -> bool:
+    """A field that is only sometimes needed is left to the declaration when it is absent."""
+    return not field.required and not field.needed
 
 
-EXCHANGES = Memo(parse_exchange)
+@cache
+def _memo(parse: Callable[[Any], int], default: int | None) -> Memo:
+    return Memo(parse if default is None else lambda value: default if value is None else parse(value))
+
+
+def memo_of(field: Field) -> Memo:
+    return _memo(field.parse, field.default if may_be_absent(field) else None)
+
+
+def column_of(events: list[Json], name: str, field: Field) -> Ints:
+    """A declared field whose value is one integer."""
+    given = values(events, name, None if may_be_absent(field) else _MISSING)
+    if field.parse is parse_time:
+        return integers(given, MIN_TS_NS, MAX_TS_NS - 1)
+    if field.schema["type"] == "integer":
+        return integers(given, field.schema["minimum"], field.schema["maximum"])
+    return memo_of(field).column(given)
+
+
+def fill(records: Records, found: dict[str, Ints], plain: Flags) -> None:
+    """Copy the columns in, and clear `plain` wherever one is unusual."""
+    for name, column in found.items():
+        plain &= column != UNUSUAL
+        records[name] = column
 
 
 def values(events: Iterable[Json], name: str, default: object = _MISSING) -> list[Any]:
@@ -69,10 +95,6 @@ def integers(numbers: list[Any], least: int, most: int) -> Ints:
             column = np.fromiter(numbers, np.int64, len(numbers))
             return np.where((column >= least) & (column <= most), column, UNUSUAL)
     return np.array([n if type(n) is int and least <= n <= most else UNUSUAL for n in numbers], np.int64)
-
-
-def times(numbers: list[Any]) -> Ints:
-    return integers(numbers, MIN_TS_NS, MAX_TS_NS - 1)
 
 
 def series_of_text(chars: Ints) -> tuple[Ints, Ints, Flags]:

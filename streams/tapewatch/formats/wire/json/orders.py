@@ -6,32 +6,17 @@ from typing import Any
 import numpy as np
 
 from tapewatch.formats.wire.json import columns
-from tapewatch.formats.wire.json.columns import UNUSUAL, Memo, optional_memo
+from tapewatch.formats.wire.json.columns import UNUSUAL, Memo
 from tapewatch.market.arrays import Flags, Ints, Records, opaque
-from tapewatch.market.limits import MAX_LEGS, MAX_QUANTITY, MAX_RATIO, MAX_TEXT_LENGTH, MIN_LEGS
-from tapewatch.market.prices import parse_net_price
+from tapewatch.market.limits import MAX_LEGS, MAX_TEXT_LENGTH, MIN_LEGS
 from tapewatch.market.symbols import Classes
-from tapewatch.messages import fields, orders
-from tapewatch.messages.fields import BUY, Json
-from tapewatch.messages.orders import LEG, TERMS, Order
+from tapewatch.messages.fields import Json
+from tapewatch.messages.orders import LEG, LEG_FIELDS, ORDER, TERMS, Order, Terms
 
 _FEWEST_FOR_COLUMNS = 12
 _NO_LEGS: list[Json] = [{}] * MIN_LEGS
 _TYPES = Memo(lambda kind: False if kind == "order" else UNUSUAL)
-_PRICES, _SIDES = Memo(parse_net_price), Memo(fields.side)
-_OPTIONAL_TERMS = {
-    "side": ("side", optional_memo(fields.side, BUY)),
-    "order_type": ("is_market", optional_memo(orders.parse_is_market, False)),
-    "mechanism": ("mechanism", optional_memo(orders.parse_mechanism, 0)),
-    "reported": ("reported", optional_memo(orders.parse_reported, 0)),
-    "is_quote": ("is_quote", optional_memo(fields.flag, False)),
-}
-
-
-def _fill(records: Records, found: dict[str, Ints], plain: Flags) -> None:
-    for name, column in found.items():
-        plain &= column != UNUSUAL
-        records[name] = column
+_TERM_FIELDS = {name: field for name, field in ORDER.fields.items() if (field.key or name) in Terms._fields}
 
 
 def _plain_texts(texts: list[Any], *, nullable: bool) -> Flags:
@@ -51,8 +36,8 @@ def _read_legs(lists: list[Any]) -> tuple[Records, Ints, Flags]:
     legs = np.zeros(len(written), LEG)
     roots, contracts, plain = columns.series(columns.values(written, "series"))
     legs["root"], legs["contract"] = roots, contracts
-    ratios = columns.integers(columns.values(written, "ratio"), 1, MAX_RATIO)
-    _fill(legs, {"side": _SIDES.column(columns.values(written, "side")), "ratio": ratios}, plain)
+    found = {name: columns.column_of(written, name, LEG_FIELDS[name]) for name in ("side", "ratio")}
+    columns.fill(legs, found, plain)
     plain &= ~np.fromiter(map(dict.__contains__, written, repeat("stock")), bool, len(written))
     owners = np.repeat(np.arange(len(lists)), counts)
     for apart in range(1, int(counts.max())):
@@ -69,18 +54,13 @@ def plain_orders(events: list[Json], classes: Classes) -> list[Order | None]:
         return [None] * len(events)
     legs, counts, plain = _read_legs(columns.values(events, "legs"))
     present = set().union(*events)
-    found = {
-        "ts": columns.times(columns.values(events, "ts")),
-        "qty": columns.integers(columns.values(events, "qty"), 1, MAX_QUANTITY),
-        "exchange": columns.EXCHANGES.column(columns.values(events, "exchange")),
-        "is_execution": _TYPES.column(columns.values(events, "type")),
-        "leg_count": counts,
-    }
-    for name, (term, memo) in _OPTIONAL_TERMS.items():
-        found[term] = memo.column(columns.values(events, name, None) if name in present else [None])
-    found["price"] = np.where(found["is_market"], 0, _PRICES.column(columns.values(events, "price")))
+    found = {"is_execution": _TYPES.column(columns.values(events, "type")), "leg_count": counts}
+    for name, field in _TERM_FIELDS.items():
+        # A field that no event has is read once, and numpy spreads it over them all.
+        found[field.key or name] = columns.column_of(events if name in present else [{}], name, field)
+    found["price"] = np.where(found["is_market"], 0, found["price"])
     terms = np.zeros(len(events), TERMS)
-    _fill(terms, found, plain)
+    columns.fill(terms, found, plain)
     ids, members = columns.values(events, "id"), columns.values(events, "member", None)
     plain &= _plain_texts(ids, nullable=False) & _plain_texts(members, nullable=True)
 
@@ -89,7 +69,7 @@ def plain_orders(events: list[Json], classes: Classes) -> list[Order | None]:
     leg_bytes, byte_stops = legs.tobytes(), (stops * LEG.itemsize).tolist()
     packed_legs = map(leg_bytes.__getitem__, map(slice, [0, *byte_stops], byte_stops))
     parts = zip(
-        found["ts"].tolist(),
+        terms["ts"].tolist(),
         ids,
         map(classes.of_root, roots),
         members,

@@ -3,35 +3,19 @@
 import numpy as np
 
 from tapewatch.formats.wire.json import columns
-from tapewatch.formats.wire.json.columns import UNUSUAL, Memo, optional_memo
+from tapewatch.formats.wire.json.columns import UNUSUAL, Memo
 from tapewatch.market.arrays import Flags, Records
-from tapewatch.market.conditions import parse_quote_condition
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED, parse_exchange
-from tapewatch.messages import fields
+from tapewatch.market.exchanges import CONSOLIDATED
 from tapewatch.messages.fields import Json
-from tapewatch.messages.tape import QUOTE, ROW, Tape, parse_row, parse_side_price
+from tapewatch.messages.tape import QUOTE, QUOTE_EVENT, ROW, Tape, parse_row
 
 _FEWEST_FOR_COLUMNS = 24
 _KINDS = Memo(lambda kind: QUOTE if kind == "quote" else UNUSUAL)
-_PRICES, _SIZES = Memo(parse_side_price), Memo(fields.size)
-_NAMED_EXCHANGES = optional_memo(parse_exchange, UNNAMED)
-_CONDITIONS = Memo(parse_quote_condition)
-REQUIRED_FIELDS = {
-    "exchange": columns.EXCHANGES,
-    "bid": _PRICES,
-    "ask": _PRICES,
-    "bid_size": _SIZES,
-    "ask_size": _SIZES,
-}
-OPTIONAL_FIELDS = {
-    "condition": _CONDITIONS,
-    "bid_exchange": _NAMED_EXCHANGES,
-    "ask_exchange": _NAMED_EXCHANGES,
-}
+NUMBER_FIELDS = {name: field for name, field in QUOTE_EVENT.fields.items() if name != "series"}
 
 
-def unname_sides(rows: Records) -> None:
+def clear_side_exchanges(rows: Records) -> None:
     """Only a consolidated quote names the exchange of each side; on any other the fields are ignored."""
     for name in ("bid_exchange", "ask_exchange"):
         rows[name] *= rows["exchange"] == CONSOLIDATED
@@ -40,16 +24,9 @@ def unname_sides(rows: Records) -> None:
 def _fill_plain_quotes(rows: Records, events: list[Json]) -> Flags:
     """Fill every row, and say which were plain quotes."""
     rows["root"], rows["contract"], plain = columns.series(columns.values(events, "series"))
-    found = {
-        "ts": columns.times(columns.values(events, "ts")),
-        "kind": _KINDS.column(columns.values(events, "type")),
-    }
-    found |= {name: memo.column(columns.values(events, name)) for name, memo in REQUIRED_FIELDS.items()}
-    found |= {name: memo.column(columns.values(events, name, None)) for name, memo in OPTIONAL_FIELDS.items()}
-    for name, column in found.items():
-        plain &= column != UNUSUAL
-        rows[name] = column
-    unname_sides(rows)
+    found = {name: columns.column_of(events, name, field) for name, field in NUMBER_FIELDS.items()}
+    columns.fill(rows, found | {"kind": _KINDS.column(columns.values(events, "type"))}, plain)
+    clear_side_exchanges(rows)
     return plain
 
 

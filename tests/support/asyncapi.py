@@ -1,6 +1,5 @@
-"""The files of topics/: one standalone JSON Schema a message, and the AsyncAPI document."""
+"""The AsyncAPI document, which ties the messages' schemas to the topics."""
 
-import json
 import re
 from importlib.metadata import version
 
@@ -8,12 +7,8 @@ import yaml
 
 from tapewatch.kafka.cluster import DEFAULT_BROKER
 from tapewatch.kafka.topics import QUOTES, definitions
-from tapewatch.messages.schema import definitions_in
-from tests.support.schemas.inputs import INPUTS
-from tests.support.schemas.outputs import OUTPUTS
 
-MESSAGES = {schema["properties"]["type"]["const"]: schema for schema in (*INPUTS, *OUTPUTS)}
-_MADE_BY = "Written by `make docs` from tests/support/schemas and topics/topics.toml."
+MADE_BY = "Written by `make docs` from tapewatch.messages and topics/topics.toml."
 _TIMED_OUT = {
     "type": "string",
     "const": "true",
@@ -21,22 +16,14 @@ _TIMED_OUT = {
 }
 
 
-def json_schema(name):
-    # Draft 7, since every validator reads it and AsyncAPI's own schema format extends it.
-    heading = {"$schema": "http://json-schema.org/draft-07/schema#", "$comment": _MADE_BY, "title": name}
-    used = definitions_in(MESSAGES[name])
-    document = heading | MESSAGES[name] | ({"definitions": used} if used else {})
-    return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
-
-
-def _message(name):
-    described = {"name": name, "summary": MESSAGES[name]["description"]}
+def _message(name, schema):
+    described = {"name": name, "summary": schema["description"]}
     if name == "alert":
         described["headers"] = {"type": "object", "properties": {"timed-out": _TIMED_OUT}}
     return described | {"payload": {"$ref": f"./schemas/{name}.json"}}
 
 
-def asyncapi():
+def asyncapi(schemas):
     channels, operations = {}, {}
     for address, topic in definitions().items():
         if topic.direction == "internal":
@@ -73,6 +60,8 @@ def asyncapi():
         "servers": {"local": {"host": DEFAULT_BROKER, "protocol": "kafka"}},
         "channels": channels,
         "operations": operations,
-        "components": {"messages": {name: _message(name) for name in MESSAGES} | {"frame": frame}},
+        "components": {
+            "messages": {name: _message(name, one) for name, one in schemas.items()} | {"frame": frame}
+        },
     }
-    return f"# {_MADE_BY}\n" + yaml.safe_dump(document, sort_keys=False, width=108, allow_unicode=True)
+    return f"# {MADE_BY}\n" + yaml.safe_dump(document, sort_keys=False, width=108, allow_unicode=True)
