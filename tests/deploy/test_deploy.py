@@ -21,7 +21,7 @@ from tapewatch.cli.main import tapewatch
 from tapewatch.cli.web_options import TOKEN_VARIABLE
 from tapewatch.engine.coverage import CheckCoverage
 from tapewatch.feed.metrics import serve_metrics
-from tapewatch.rules.codes import Result
+from tapewatch.rules.rule import Result
 from tests.support import message_examples
 from tests.support.deployment import eventually
 

@@ -1,4 +1,4 @@
-"""A slow, plain second implementation of every rule, to hold the engine and the simulator to.
+"""A slow, plain second implementation of the rules in CODES, to hold the engine and the simulator to.
 
 It uses fractions, lists and loops, and imports nothing from the product.
 """
@@ -31,7 +31,7 @@ class Findings:
     notices: list = field(default_factory=list)
 
 
-def _verdict(checks, allocation):
+def verdict_of(checks, allocation):
     checks = checks or {"no_rule": "no_rule"}
     answers = set(checks.values())
     outcome = "fail" if "fail" in answers else "pass" if answers == {"pass"} else "not_evaluated"
@@ -54,9 +54,9 @@ def judge(events, rules_file=None):
     for event in events:
         kind, ref = event["type"], event.get("id")
         if kind in ("order", "execution"):
-            found.verdicts[ref] = _verdict(check_order(event, market, settings), {})
+            found.verdicts[ref] = verdict_of(check_order(event, market, settings), {})
         elif kind == "cross":
-            found.verdicts[ref] = _verdict(*check_cross(event, market))
+            found.verdicts[ref] = verdict_of(*check_cross(event, market))
         elif kind == "setting" and is_allowed(event):
             found.notices.append(ref)
         elif kind == "trade" and event["condition"] in CANCELS:

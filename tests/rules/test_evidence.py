@@ -24,7 +24,7 @@ def evidence_of():
         for alert in of_type(run(market.events, rulebook_of(market.rules_file)), "alert"):
             is_print = alert["evidence"]["input"]["type"] == "trade"
             found["print" if is_print else alert["code"]].append(alert["evidence"])
-    assert set(found) == {*CODES, "print"} - {"trade_through"}
+    assert set(found) >= {*CODES, "print"} - {"trade_through"}
     return found
 
 

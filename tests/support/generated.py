@@ -9,23 +9,22 @@ from functools import cache, partial
 from pathlib import Path
 
 from tapewatch.engine.notices import NOTICE
-from tapewatch.engine.outputs import VERDICT
+from tapewatch.engine.outputs import ALERT, VERDICT
 from tapewatch.kafka.topics import definitions
 from tapewatch.market import limits
 from tapewatch.market.exchanges import EXCHANGES
 from tapewatch.market.prices import DOLLAR
 from tapewatch.market.times import format_time
 from tapewatch.messages.inputs import declare_inputs
-from tapewatch.messages.outputs import DEAD_LETTER, NBBO_UPDATE, RETRACTION, declare_alert
+from tapewatch.messages.outputs import DEAD_LETTER, NBBO_UPDATE, RETRACTION
 from tapewatch.messages.schema import definitions_in
-from tapewatch.rules.codes import Code, Result
-from tapewatch.rules.settings import SETTINGS
+from tapewatch.rules.registry import RULES, SETTINGS
+from tapewatch.rules.rule import Result
 from tests.support import message_examples
 from tests.support.asyncapi import MADE_BY, asyncapi
-from tests.support.schemas.evidence import EVIDENCE
 
 ROOT = Path(__file__).parents[2]
-_OUTPUTS = (declare_alert(EVIDENCE), VERDICT, RETRACTION, NOTICE, NBBO_UPDATE, DEAD_LETTER)
+_OUTPUTS = (ALERT, VERDICT, RETRACTION, NOTICE, NBBO_UPDATE, DEAD_LETTER)
 MESSAGES = {declared.kind: declared.schema for declared in (*declare_inputs(SETTINGS), *_OUTPUTS)}
 _PART = re.compile(r"(<!-- generated: ([\w ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _DAY_MS = 86_400_000
@@ -38,7 +37,8 @@ def _table(headings, rows):
 
 
 def _codes():
-    return _table(("Code", "Rule", "Raised when"), [(f"`{code}`", code.rule, code.meaning) for code in Code])
+    rows = [(f"`{code}`", rule.citation, rule.meaning) for code, rule in RULES.items()]
+    return _table(("Code", "Rule", "Raised when"), rows)
 
 
 def _results(heading, outcome):

@@ -1,11 +1,16 @@
 """The engine's inputs and outputs in the reference's terms."""
 
 import json
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from jsonschema import Draft7Validator
+
 from tapewatch.formats.rules_file import load_rulebook
-from tests.reference.judge import Findings, Verdict
+from tapewatch.kafka.topics import TOPIC_FILES
+from tapewatch.web.drawing import drawing
+from tests.reference.judge import CODES, Findings, Verdict, verdict_of
 from tests.reference.quotes import number
 
 
@@ -29,18 +34,36 @@ def _once_each(pairs):
     return dict(pairs)
 
 
-def _verdict(verdict):
+def _verdict(verdict, codes):
     for check in verdict["checks"]:
         assert ("reason" in check) == (check["result"] == "not_evaluated"), verdict
     checks = [(check["code"], check.get("reason", check["result"])) for check in verdict["checks"]]
     shares = [(row["against"], (number(row["price"]), row["size"])) for row in verdict.get("allocation", ())]
-    return Verdict(verdict["outcome"], _once_each(checks), _once_each(shares))
+    whole = Verdict(verdict["outcome"], _once_each(checks), _once_each(shares))
+    assert whole == verdict_of(whole.checks, whole.allocation), verdict
+    return verdict_of({code: answer for code, answer in checks if code in codes}, whole.allocation)
 
 
-def findings_of(outputs):
+def findings_of(outputs, codes=CODES):
+    """By default only for the codes that the reference knows, so that a new rule need not be in it."""
+    alerts = [alert for alert in of_type(outputs, "alert") if alert["code"] in codes]
+    others = {alert["id"] for alert in of_type(outputs, "alert") if alert["code"] not in codes}
+    retractions = [one for one in of_type(outputs, "retraction") if one["alert_id"] not in others]
     return Findings(
-        alerts=[(alert["ref"], alert["code"]) for alert in of_type(outputs, "alert")],
-        verdicts=_once_each([(verdict["ref"], _verdict(verdict)) for verdict in of_type(outputs, "verdict")]),
-        retractions=[(retraction["ref"], retraction["ts"]) for retraction in of_type(outputs, "retraction")],
+        alerts=[(alert["ref"], alert["code"]) for alert in alerts],
+        verdicts=_once_each([(one["ref"], _verdict(one, codes)) for one in of_type(outputs, "verdict")]),
+        retractions=[(retraction["ref"], retraction["ts"]) for retraction in retractions],
         notices=[notice["ref"] for notice in of_type(outputs, "notice")],
     )
+
+
+@cache
+def _alert_validator():
+    return Draft7Validator(json.loads((TOPIC_FILES / "schemas" / "alert.json").read_text("utf-8")))
+
+
+def assert_described(alert):
+    """It fits the published schema, and its rule can work out its arithmetic."""
+    _alert_validator().validate(alert)
+    drawn = drawing(alert["code"], alert["evidence"])
+    assert all(part["shape"] for part in drawn.get("checks", [drawn])), drawn

@@ -12,10 +12,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from tapewatch.rules.registry import RULES
 from tests.reference.judge import judge
 from tests.reference.quotes import SECOND_NS, number
 from tests.support.engine_runs import run
-from tests.support.rule_runs import findings_of, rulebook_of
+from tests.support.rule_runs import assert_described, findings_of, of_type, rulebook_of
 
 NOW_NS = 1_790_002_800 * SECOND_NS  # 2026-09-21, 11:00 in New York
 _SERIES = re.compile(r"(?:(\w+):)?([CP])([\d.]+)(j?)")
@@ -104,13 +105,15 @@ def settings(text):
 
 
 def findings(events, rules_file=None):
-    """The engine's findings, once the reference has confirmed them."""
+    """The engine's findings, once the reference has confirmed those of the codes that it knows."""
     events = sorted(events, key=lambda event: event["ts"])
-    found = findings_of(run(events, rulebook_of(rules_file or {})))
-    expected = judge(events, rules_file)
+    outputs = run(events, rulebook_of(rules_file or {}))
+    found, expected = findings_of(outputs), judge(events, rules_file)
     assert (found.verdicts, found.retractions) == (expected.verdicts, expected.retractions)
     assert sorted(found.alerts) == sorted(expected.alerts)
-    return found
+    for alert in of_type(outputs, "alert"):
+        assert_described(alert)
+    return findings_of(outputs, RULES)
 
 
 def result(code, events, rules_file=None):

@@ -11,7 +11,7 @@ from tapewatch.formats.rules_file import load_rulebook
 from tapewatch.formats.wire.tape_records import decode_tape
 from tapewatch.messages.inputs import declare_inputs
 from tapewatch.messages.tape import ROW
-from tapewatch.rules.codes import Code
+from tests.reference.judge import CODES
 
 INPUTS = [declared.schema for declared in declare_inputs({})]
 DOCS = Path(__file__).parents[2] / "docs"
@@ -105,9 +105,9 @@ def test_the_table_of_inputs_names_every_field(schema):
     assert set(schema["properties"]) - {"type"} <= set(re.findall(r"`(\w+)`", line))
 
 
-def test_every_code_has_its_arithmetic_outside_the_generated_table():
+def test_every_code_of_the_reference_has_its_arithmetic_outside_the_generated_table():
     written = RULES.split("## The market at a moment")[1]
-    assert [code for code in Code if f"`{code}`" not in written] == []
+    assert [code for code in CODES if f"`{code}`" not in written] == []
 
 
 def test_the_documented_rules_file_loads(tmp_path):

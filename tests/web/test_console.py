@@ -13,8 +13,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from tapewatch.engine.outputs import DEAD_LETTERS, REJECTS
 from tapewatch.kafka.topics import ORDERS
 from tapewatch.market.times import SECOND_NS
-from tapewatch.rules.codes import Code
+from tapewatch.rules.registry import RULES
 from tapewatch.simulate.market import simulate
+from tapewatch.web.drawing import drawing
+from tests.reference.judge import CODES
 from tests.support.deployment import eventually
 from tests.support.engine_runs import run
 from tests.support.http import ask
@@ -22,6 +24,7 @@ from tests.support.random_market import random_market
 from tests.support.rule_runs import of_type, rulebook_of
 
 MARKET = simulate(1, seconds=12, quotes_per_second=50)
+ALERTS = of_type(run(MARKET.events), "alert")
 LATER_NS = MARKET.events[-1]["ts"] + SECOND_NS
 LOW, HIGH = "WEB   270115C00020000", "WEB   270115C00025000"
 ORDER_ID, MEMBER = "<img src=x onerror=alert(1)>", '=1+1<b id="bold">&amp;</b>'
@@ -38,6 +41,18 @@ def listed(worker, query=""):
     return ask(worker.port, f"/api/alerts?{query}").json
 
 
+def drawn(page, worker, alerts):
+    """The markup of each alert's evidence."""
+    page.goto(worker.url)
+    script = """async (json) => {
+        const { evidenceSections } = await import("./console/alert.js");
+        const { el } = await import("./console/dom.js");
+        return JSON.parse(json).map((pair) => el("div", evidenceSections(...pair)).outerHTML);
+    }"""
+    pairs = [(alert, drawing(alert["code"], alert["evidence"])) for alert in alerts]
+    return page.evaluate(script, orjson.dumps(pairs).decode())
+
+
 @pytest.fixture(scope="module")
 def idle_metrics(shared_deployment):
     worker = shared_deployment.start_worker("--json-logs")
@@ -50,7 +65,7 @@ def worker(shared_deployment, idle_metrics):
     (worker,) = shared_deployment.workers
     shared_deployment.publish(MARKET.events)
     shared_deployment.wait_until_caught_up()
-    eventually(lambda: listed(worker)["held"] == len(MARKET.expected), "the alerts")
+    eventually(lambda: listed(worker)["held"] == len(ALERTS), "the alerts")
     eventually(lambda: any(alert["retracted"] for alert in listed(worker)["alerts"]), "the retraction")
     return worker
 
@@ -69,7 +84,7 @@ def page(browser, worker):
 
 def test_counters_start_at_zero(idle_metrics):
     for key in [
-        *(("tapewatch_alerts_total", code) for code in Code),
+        *(("tapewatch_alerts_total", code) for code in RULES),
         ("tapewatch_events_total", "quote"),
         ("tapewatch_checks_total", "trade_through", "not_evaluated"),
         ("tapewatch_not_evaluated_total", "nyse_price_filter", "no_nbbo"),
@@ -88,7 +103,7 @@ def test_metrics_count_what_the_topics_hold(shared_deployment, worker):
     producer.flush()
     eventually(lambda: samples(worker)["tapewatch_dead_letters_total",], "the dead letter")
     messages, metrics = shared_deployment.results(), samples(worker)
-    for code in Code:
+    for code in CODES:
         assert metrics["tapewatch_alerts_total", code] == sum(m.get("code") == code for m in messages) > 0
     verdicts = [message for message in messages if message["type"] == "verdict"]
     stock_legs = [c for verdict in verdicts for c in verdict["checks"] if c.get("reason") == "stock_leg"]
@@ -146,6 +161,7 @@ def test_without_a_token_only_loopback_names_are_answered(worker, host, status):
         ("/api/alerts?limit=0", 400, "limit: 0 is not a whole number"),
         ("/api/alerts?before=yesterday", 400, "before: 'yesterday'"),
         ("/api/alerts/abc", 404, "not among the recent"),
+        ("/api/alerts/abc/drawing", 404, "not among the recent"),
         ("/api/nbbo/SPY", 400, "not an OSI symbol"),
         ("/api/nbbo/BRK%2FB270115C00020000", 404, "BRKB  270115C00020000"),
         ("/api/settings?at=2026-06-01T10:00", 400, "no time zone"),
@@ -174,7 +190,7 @@ def test_filters_take_any_spelling_and_pages_hold_each_alert_once(worker):
 
 def test_every_code_has_a_page_with_its_picture_and_its_arithmetic(page, worker):
     alerts = listed(worker)["alerts"]
-    assert {alert["code"] for alert in alerts} == set(Code)
+    assert {alert["code"] for alert in alerts} >= set(CODES)
     page.set_viewport_size({"width": 390, "height": 800})
     for alert in alerts:
         page.goto(f"{worker.url}/#/alerts/{alert['id']}")
@@ -191,14 +207,26 @@ def test_the_odd_alerts_of_random_markets_are_drawn_too(page, worker):
     markets = map(random_market, range(4))
     alerts = [a for m in markets for a in of_type(run(m.events, rulebook_of(m.rules_file)), "alert")]
     assert len(alerts) > 100
-    page.goto(worker.url)
-    script = """async (json) => {
-        const { evidenceSections } = await import("./console/alert.js");
-        const { el } = await import("./console/dom.js");
-        return JSON.parse(json).map((alert) => el("div", evidenceSections(alert)).outerHTML);
-    }"""
-    for alert, markup in zip(alerts, page.evaluate(script, orjson.dumps(alerts).decode()), strict=True):
+    for alert, markup in zip(alerts, drawn(page, worker, alerts), strict=True):
         assert "<svg" in markup and not any(slip in markup for slip in SLIPS), alert
+
+
+def test_an_alert_of_an_unknown_code_shows_its_picture_and_figures(page, worker):
+    unknown = [alert | {"code": "of_a_later_release"} for alert in ALERTS]
+    for alert, markup in zip(ALERTS, drawn(page, worker, unknown), strict=True):
+        assert "<svg" in markup and not any(slip in markup for slip in SLIPS), alert
+
+
+@pytest.mark.parametrize(("code", "warned"), [("of_a_later_release", False), ("ise_limit_price", True)])
+def test_evidence_of_no_known_shape_is_listed(page, worker, code, warned):
+    alert = {
+        "code": code,
+        "time": "2026-06-01T14:00:00.000000000Z",
+        "evidence": {"ratio": "6:4", "qty": 1200},
+    }
+    (markup,) = drawn(page, worker, [alert])
+    assert "6:4" in markup and "1,200" in markup
+    assert ("cannot be drawn" in markup) == warned
 
 
 def test_an_order_is_followed_to_its_page_and_its_markup_stays_text(page, worker, shared_deployment):

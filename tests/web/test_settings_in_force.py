@@ -5,9 +5,9 @@ import numpy as np
 from tapewatch.market.exchanges import ISE
 from tapewatch.market.symbols import parse_series
 from tapewatch.messages.settings import parse_change
+from tapewatch.rules.registry import SETTINGS
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule, Subjects
-from tapewatch.rules.settings import SETTINGS
 from tapewatch.simulate.market import DEFAULT_START_NS
 from tapewatch.web.settings import in_force
 
@@ -29,7 +29,7 @@ def test_the_narrowest_row_shown_is_the_value_that_the_engine_uses():
             rows = [row for row in in_force(schedule, at_ns)["values"] if row["name"] == "leg_amount"]
             narrowest = max(rows, key=lambda row: (bool(row["series"]), bool(row["class"])))
             subjects = Subjects(*(np.array([value]) for value in (at_ns, ISE, *series)))
-            (used,) = schedule.values("leg_amount", subjects)
+            (used,) = schedule.values(SETTINGS["leg_amount"], subjects)
             assert narrowest["value"] == SETTINGS["leg_amount"].unit.format(used)
             sources.add(narrowest["source"])
     assert sources == {"change", "rules_file"}

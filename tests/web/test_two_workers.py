@@ -14,9 +14,12 @@ from tapewatch.engine.outputs import ALERT_TOPICS, NBBO, REJECTS
 from tapewatch.simulate.market import simulate
 from tapewatch.web.workers import HOP_HEADER
 from tests.support.deployment import eventually
+from tests.support.engine_runs import run
 from tests.support.http import ask
+from tests.support.rule_runs import of_type
 
 MARKET = simulate(2, seconds=12, quotes_per_second=50)
+EXPECTED = [(alert["ref"], alert["code"]) for alert in of_type(run(MARKET.events), "alert")]
 TOKEN = "a-token-for-this-test-only"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 SERIES = sorted({event["series"] for event in MARKET.events if event["type"] == "quote"})
@@ -36,7 +39,7 @@ def all_alerts(worker):
         answer = get(worker, "/api/alerts")
         return answer.status == 200 and not answer.json["loading"] and answer.json["alerts"]
 
-    eventually(lambda: len(read() or ()) == len(MARKET.expected), lambda: worker.log)
+    eventually(lambda: len(read() or ()) == len(EXPECTED), lambda: worker.log)
     return read()
 
 
@@ -81,7 +84,7 @@ def test_either_worker_shows_every_alert(pair, shared_deployment):
     retracted = {message["alert_id"] for message in written if message["type"] == "retraction"}
     assert retracted
     for worker in pair:
-        assert sorted((a["ref"], a["code"]) for a in all_alerts(worker)) == sorted(MARKET.expected)
+        assert sorted((a["ref"], a["code"]) for a in all_alerts(worker)) == sorted(EXPECTED)
         for alert in (message for message in written if message["type"] == "alert"):
             shown = get(worker, f"/api/alerts/{alert['id']}").json
             assert alert.items() <= shown.items()
@@ -94,7 +97,7 @@ def test_coverage_is_summed_over_both(pair):
         assert coverage["complete"] and len(coverage["workers"]) == 2
         assert coverage["events"]["quote"] == sum(event["type"] == "quote" for event in MARKET.events)
         failed = {check["code"]: check["failed"] for check in coverage["checks"] if check["failed"]}
-        assert failed == Counter(code for _, code in MARKET.expected)
+        assert failed == Counter(code for _, code in EXPECTED)
 
 
 def test_a_question_is_passed_on_only_once(pair):
@@ -123,7 +126,7 @@ def test_the_token_is_not_logged_even_from_a_malformed_request(pair):
 def test_a_browser_gives_the_token_as_a_password(pair, browser):
     page = browser.new_page(http_credentials={"username": "", "password": TOKEN})
     page.goto(pair[1].url)
-    expect(page.locator(".feed tbody tr")).to_have_count(len(MARKET.expected), timeout=30_000)
+    expect(page.locator(".feed tbody tr")).to_have_count(len(EXPECTED), timeout=30_000)
     page.close()
 
 

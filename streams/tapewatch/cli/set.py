@@ -16,7 +16,7 @@ from tapewatch.kafka.topics import SETTINGS
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.times import HOUR_NS, SECOND_NS, format_time, parse_time
 from tapewatch.messages.settings import parse_change
-from tapewatch.rules import settings
+from tapewatch.rules import registry
 from tapewatch.rules.rulebook import Rulebook
 
 LEAD_S = 5
@@ -38,9 +38,9 @@ def _values(pairs: tuple[str, ...]) -> dict[str, str | int]:
     return values
 
 
-@click.command("set", epilog=f"Settings: {', '.join(settings.SETTINGS)}.")
+@click.command("set", epilog=f"Settings: {', '.join(registry.SETTINGS)}.")
 @click.argument("values", nargs=-1, required=True, metavar="NAME=VALUE...", callback=parsed_by(_values))
-@click.option("--exchange", required=True, metavar="LETTER", help="N (Arca), A (MKT) or I (ISE).")
+@click.option("--exchange", required=True, metavar="LETTER", help="N: NYSE Arca, A: NYSE American, I: ISE.")
 @click.option("--by", required=True, help="Who makes the change.")
 @click.option("--class", "option_class", help="Limit it to one class. NYSE's settings need this.")
 @click.option("--series", help="Limit it to one series.")
@@ -90,7 +90,7 @@ def set_(
         "until": until if lasting is None else ts_ns + lasting,
     }
     try:
-        change = parse_change(event, rulebook.classes, settings.SETTINGS)
+        change = parse_change(event, rulebook.classes, registry.SETTINGS)
     except InvalidEvent as error:
         raise CannotRun(f"{error}; nothing was published") from error
     if not dry_run:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.rules.codes import Result
-from tapewatch.rules.findings import Finding
+from tapewatch.rules.rule import Finding, Result
 
 
 class CheckCoverage(NamedTuple):
@@ -36,7 +35,7 @@ class Coverage:
         for finding in findings:
             for result, times in enumerate(np.bincount(finding.results).tolist()):
                 if result and times:
-                    self.results[finding.code, Result(result)] += times
+                    self.results[finding.rule.code, Result(result)] += times
         if unchecked := int(np.count_nonzero(~np.any([finding.results for finding in findings], axis=0))):
             self.results["no_rule", Result.NO_RULE] += unchecked
 
@@ -47,7 +46,7 @@ class Coverage:
 def summarise(counts: Iterable[tuple[tuple[str, Result], int]]) -> list[CheckCoverage]:
     by_code: dict[str, Counter[Result]] = {}
     for (code, result), times in sorted(counts):
-        by_code.setdefault(str(code), Counter())[result] += times
+        by_code.setdefault(code, Counter())[result] += times
 
     def reasons(results: Counter[Result], outcome: str) -> dict[str, int]:
         return {str(result.reason): times for result, times in results.items() if result.outcome == outcome}

@@ -26,12 +26,11 @@ from tapewatch.messages.crosses import Cross, Fill
 from tapewatch.messages.orders import Order
 from tapewatch.messages.tape import HEARTBEAT, QUOTE, STOCK_QUOTE, TRADE, Tape
 from tapewatch.rules.batch import OrderBatch
-from tapewatch.rules.codes import Result
-from tapewatch.rules.findings import Finding
-from tapewatch.rules.floor import check_crosses
-from tapewatch.rules.registry import check_orders
+from tapewatch.rules.floor.review import CrossBatch
+from tapewatch.rules.registry import check
+from tapewatch.rules.rule import Finding, Result
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.trade_through import LOOK_BACK_NS, check_trades
+from tapewatch.rules.tape.batch import LOOK_BACK_NS, TradeBatch
 
 # Large enough to spread the cost of each numpy call, and small enough for the processor's cache.
 _ROWS_PER_STEP = 65_536
@@ -179,10 +178,11 @@ class Engine:
         is_order = np.array([type(event) is Order for event in events])
         if orders := [event for event in events if type(event) is Order]:
             batch = OrderBatch(orders, self.book, self.schedule, self.late_before_ns)
-            yield from self._report(orders, check_orders(batch), timed_out[is_order], {})
+            yield from self._report(orders, check(batch), timed_out[is_order], {})
         if crosses := [event for event in events if type(event) is Cross]:
-            findings, allocations = check_crosses(crosses, self.book, self.late_before_ns)
-            yield from self._report(crosses, findings, timed_out[~is_order], allocations)
+            floor = CrossBatch(crosses, self.book, self.late_before_ns)
+            allocations = {row: review.permitted_fills for row, review in floor.reviews.items()}
+            yield from self._report(crosses, check(floor), timed_out[~is_order], allocations)
 
     def _report(
         self,
@@ -203,12 +203,12 @@ class Engine:
                 subject = Subject(
                     event.digest(), event.ts, event.id, exchange, event.member, event.option_class
                 )
-                yield outputs.alert(topic, subject, finding.code, finding.explain(row), bool(timed_out[row]))
+                yield outputs.alert(topic, subject, finding.rule, finding.explain(row), bool(timed_out[row]))
         if self._writes_verdicts:
             yield from outputs.verdicts(events, findings, timed_out, allocations)
 
     def _judge_trades(self, trades: list[Trade], timed_out: Flags) -> Iterator[Output]:
         rows = rows_of(trades)
-        findings = check_trades(rows, self.book, self.schedule, self.late_before_ns)
+        findings = check(TradeBatch(rows, self.book, self.schedule, self.late_before_ns))
         self.coverage.count(findings)
         return trade_outputs(trades, rows, findings, timed_out, self.alerted, self.schedule.rulebook.classes)

@@ -3,6 +3,6 @@
 from functools import partial
 
 from tapewatch.messages.inputs import parse_input
-from tapewatch.rules.settings import SETTINGS
+from tapewatch.rules.registry import SETTINGS
 
 parse_event = partial(parse_input, SETTINGS)

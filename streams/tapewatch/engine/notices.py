@@ -3,35 +3,35 @@
 import orjson
 
 from tapewatch.engine.outputs import NOTICES, Output, output_id
-from tapewatch.market.exchanges import ISE, NAMES
+from tapewatch.market.exchanges import AMERICAN, ARCA, NAMES
 from tapewatch.market.symbols import format_series
 from tapewatch.market.times import format_time
 from tapewatch.messages.outputs import declare_notice, stamp
 from tapewatch.messages.settings import Change
-from tapewatch.rules.nyse_filter import CITATIONS
+from tapewatch.rules.registry import SETTINGS
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.settings import SETTINGS, format_settings
 
 NOTICE = declare_notice(SETTINGS)
 
 
 def accept_change(schedule: Schedule, change: Change) -> Output | None:
     """Put a change in force and word its notice. A repeat of an earlier change has none."""
-    old, new = format_settings(schedule.replaced_by(change)), change.written
+    settings, new = [SETTINGS[name] for name in change.values], change.written
+    old = {setting.name: setting.unit.format(schedule.replaced_by(change, setting)) for setting in settings}
     if not schedule.add(change):
         return None
     series = format_series(*change.series) if change.series else None
     scope = series or (f"class {change.option_class}" if change.option_class else "all classes")
     moves = ", ".join(f"{name} from {old[name]} to {new[name]}" for name in new)
     span = f"from {format_time(change.ts)}" + (f" until {format_time(change.until)}" if change.until else "")
-    title = "Notice" if change.exchange == ISE else "Trader Update"
-    rule = "ISE Rule 722 Supplementary Material .07" if change.exchange == ISE else None
+    title = "Trader Update" if change.exchange in (ARCA, AMERICAN) else "Notice"
+    citations = dict.fromkeys(setting.exchanges[change.exchange] for setting in settings)
     notice = {
         "id": output_id(change.digest(), "notice"),
         **stamp(change.ts),
         "ref": change.id,
         "message": f"{title}: {NAMES[change.exchange]} changes {moves} for {scope}, {span}.",
-        "rule": rule or CITATIONS[change.exchange] + "(f)",
+        "rule": "; ".join(citations),
         "exchange": chr(change.exchange),
         "by": change.by,
         "class": change.option_class,

@@ -14,8 +14,8 @@ from tapewatch.messages.crosses import Cross, Fill
 from tapewatch.messages.fields import Json, without_nulls
 from tapewatch.messages.orders import Order
 from tapewatch.messages.outputs import declare_alert, declare_verdict, stamp
-from tapewatch.rules.codes import Code, Result
-from tapewatch.rules.findings import Explanation, Finding
+from tapewatch.rules.registry import RULES
+from tapewatch.rules.rule import Explanation, Finding, Result, Rule
 
 REJECTS = "alerts.rejects"
 TRADE_THROUGHS = "alerts.trade-throughs"
@@ -25,9 +25,9 @@ NOTICES = "notices.trader-updates"
 NBBO = "nbbo"
 DEAD_LETTERS = "dead-letters"
 ALERT_TOPICS = (REJECTS, TRADE_THROUGHS, FLOOR)
-ALERT = declare_alert({})
+ALERT = declare_alert({code: rule.evidence.schema for code, rule in RULES.items()})
 VERDICT = declare_verdict(
-    Code, [str(result.reason) for result in Result if result.outcome == "not_evaluated"]
+    RULES, [str(result.reason) for result in Result if result.outcome == "not_evaluated"]
 )
 _VERDICT_TEMPLATE = b'{"type":"verdict","ref":%b,"ts":%d,"time":%b%b}'
 
@@ -57,12 +57,12 @@ def output_id(digest: bytes, code: str) -> str:
     return blake2b(digest + code.encode(), digest_size=16).hexdigest()
 
 
-def alert(topic: str, subject: Subject, code: Code, explanation: Explanation, timed_out: bool) -> Output:
+def alert(topic: str, subject: Subject, rule: Rule, explanation: Explanation, timed_out: bool) -> Output:
     message = {
-        "id": output_id(subject.digest, code),
+        "id": output_id(subject.digest, rule.code),
         **stamp(subject.ts),
-        "code": code,
-        "rule": explanation.rule or code.rule,
+        "code": rule.code,
+        "rule": explanation.citation or rule.citation,
         "ref": subject.id,
         "exchange": chr(subject.exchange),
         "member": subject.member,
@@ -80,9 +80,9 @@ def _spliced(fields: Json) -> bytes:
 
 
 @lru_cache(maxsize=4096)
-def _judgement(codes: tuple[Code, ...], results: bytes) -> bytes:
+def _judgement(codes: tuple[str, ...], results: bytes) -> bytes:
     """The fields of a verdict that follow from its results."""
-    applied = [(str(code), Result(result)) for code, result in zip(codes, results, strict=True) if result]
+    applied = [(code, Result(result)) for code, result in zip(codes, results, strict=True) if result]
     applied = applied or [("no_rule", Result.NO_RULE)]
     outcomes = {result.outcome for _, result in applied}
     outcome = next(outcome for outcome in ("fail", "not_evaluated", "pass") if outcome in outcomes)
@@ -97,7 +97,7 @@ def verdicts(
     timed_out: Flags,
     allocations: Mapping[int, list[Fill]],
 ) -> list[Output]:
-    codes = tuple(finding.code for finding in findings)
+    codes = tuple(finding.rule.code for finding in findings)
     table = np.stack([finding.results for finding in findings], axis=1, dtype=np.uint8)
     patterns, places = np.unique(table.view(f"V{len(codes)}").ravel(), return_inverse=True)
     by_pattern = [_judgement(codes, pattern) for pattern in patterns.tolist()]

@@ -14,9 +14,8 @@ from tapewatch.market.symbols import Classes, format_series
 from tapewatch.market.times import eastern_day
 from tapewatch.messages.outputs import RETRACTION, stamp
 from tapewatch.messages.tape import ROW, Tape, row_to_json
-from tapewatch.rules.codes import Result
-from tapewatch.rules.findings import Finding
-from tapewatch.rules.trade_through import CANCELS
+from tapewatch.rules.rule import Finding, Result
+from tapewatch.rules.tape.batch import CANCELS
 
 MOST_ALERTED = 1_000_000
 
@@ -105,9 +104,11 @@ class AlertedTrades:
         news, self._news = self._news, []
         return news
 
-    def latest(self, match: Match, ts_ns: int) -> AlertedTrade | None:
-        earlier = [entry for entry in reversed(self._standing.get(match, [])) if entry.ts <= ts_ns]
-        return max(earlier, key=lambda entry: entry.ts, default=None)
+    def latest(self, match: Match, ts_ns: int) -> list[AlertedTrade]:
+        """Every standing alert of the latest trade that matches: several rules may have failed it."""
+        earlier = [entry for entry in self._standing.get(match, []) if entry.ts <= ts_ns]
+        last = max(reversed(earlier), key=lambda entry: entry.ts, default=None)
+        return [entry for entry in earlier if last and (entry.ts, entry.ref) == (last.ts, last.ref)]
 
     def forget_before(self, day: int) -> None:
         self._standing = {match: entries for match, entries in self._standing.items() if match.day >= day}
@@ -122,23 +123,16 @@ def trade_outputs(
     classes: Classes,
 ) -> Iterator[Output]:
     """Alerts and retractions, in the order of the trades, since a cancel may follow its trade at once."""
-    failed = {int(n): finding for finding in findings for n in np.flatnonzero(finding.results == Result.FAIL)}
-    for n in sorted([*failed, *np.flatnonzero(CANCELS[rows["condition"]]).tolist()]):
+    is_cancel = CANCELS[rows["condition"]]
+    failed = np.any([finding.results == Result.FAIL for finding in findings], axis=0)
+    for n in np.flatnonzero(failed | is_cancel).tolist():
         trade, row = trades[n], rows[n]
         ts_ns, root, contract, exchange, price, size = (
             int(row[name]) for name in ("ts", "root", "contract", "exchange", "bid", "bid_size")
         )
         match = Match(eastern_day(ts_ns), root, contract, exchange, price, size)
         option_class = classes.of_root(root)
-        if finding := failed.get(n):
-            explanation = finding.explain(n)
-            explanation.evidence["input"] = row_to_json(row.tolist(), trade.id)
-            subject = Subject(trade.digest(), ts_ns, trade.id, exchange, None, option_class)
-            alerted.record(
-                AlertedTrade(match, ts_ns, trade.id, output_id(subject.digest, finding.code), True)
-            )
-            yield alert(TRADE_THROUGHS, subject, finding.code, explanation, bool(timed_out[n]))
-        elif entry := alerted.latest(match, ts_ns):
+        for entry in alerted.latest(match, ts_ns) if is_cancel[n] else ():
             alerted.record(entry._replace(standing=False))
             retraction = {
                 "id": output_id(entry.alert_id.encode(), "retraction"),
@@ -152,3 +146,11 @@ def trade_outputs(
                 " was cancelled, so its alert is withdrawn.",
             }
             yield Output(TRADE_THROUGHS, option_class, RETRACTION.dumps(retraction), ts_ns)
+        for rule, results, explain in findings:
+            if results[n] == Result.FAIL:
+                explanation = explain(n)
+                explanation.evidence["input"] = row_to_json(row.tolist(), trade.id)
+                subject = Subject(trade.digest(), ts_ns, trade.id, exchange, None, option_class)
+                alert_id = output_id(subject.digest, rule.code)
+                alerted.record(AlertedTrade(match, ts_ns, trade.id, alert_id, standing=True))
+                yield alert(TRADE_THROUGHS, subject, rule, explanation, bool(timed_out[n]))

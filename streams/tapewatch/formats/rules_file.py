@@ -3,19 +3,18 @@
 import re
 import tomllib
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 from tapewatch.formats.files.text.cells import flag
 from tapewatch.formats.files.text.lines import MARK_UNDECODED, encoding_of
 from tapewatch.formats.files.text.numbers import plain_decimal
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
-from tapewatch.market.exchanges import ISE
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes, parse_root, root_name
 from tapewatch.messages.fields import Json, optional, required
-from tapewatch.messages.settings import parse_settings
+from tapewatch.rules.registry import SETTINGS, TABLES
 from tapewatch.rules.rulebook import ALL_PENNY, BUILT_IN_TICKS, PENNY, Rulebook
-from tapewatch.rules.settings import SETTINGS
 
 _PROGRAMMES = {"penny": PENNY, "all_penny": ALL_PENNY}
 # What word processors and web pages make of quotation marks and spaces.
@@ -81,14 +80,15 @@ def _number(value: object) -> object:
     return int(value) if value.is_finite() and value.adjusted() < 20 and value == int(value) else str(value)
 
 
-def _ise(value: object) -> tuple[dict[str, int], bool]:
-    table = _table(
-        value, ("exact", *(name for name, setting in SETTINGS.items() if ISE in setting.exchanges))
-    )
+def _presets(folder: str, value: object) -> dict[str, int]:
+    names = tuple(name for name in TABLES if TABLES[name] == folder)
+    table = _table(value, ("exact", *names) if folder == "ise" else names)
     numbers = {name: required(table, name, _number) for name in table if name != "exact"}
-    return parse_settings(numbers, ISE, SETTINGS), optional(
-        table, "exact", lambda word: flag(str(word)), False
-    )
+    return {name: required(numbers, name, SETTINGS[name].parse) for name in names if name in numbers}
+
+
+def _exact(value: object) -> bool:
+    return optional(_table(value), "exact", lambda word: flag(str(word)), False)
 
 
 def _read_text(path: Path) -> str:
@@ -115,8 +115,13 @@ def load_rulebook(path: Path | None) -> Rulebook:
         advice = "put text in quotes, and write decimals with a point"
         raise CannotRun(f"the rules file {path} is not TOML: {error}; {advice}") from error
     try:
-        tables: Json = {"ticks": {}, "roots": {}, "ise": {}} | _table(document, ("ticks", "roots", "ise"))
-        ticks = BUILT_IN_TICKS | required(tables, "ticks", _ticks)
-        return Rulebook(required(tables, "roots", _classes), ticks, *required(tables, "ise", _ise))
+        folders = dict.fromkeys(TABLES.values())
+        names = ("ticks", "roots", *folders)
+        tables: Json = {name: {} for name in names} | _table(document, names)
+        ticks, classes = required(tables, "ticks", _ticks), required(tables, "roots", _classes)
+        presets: dict[str, int] = {}
+        for folder in folders:
+            presets |= required(tables, folder, partial(_presets, folder))
+        return Rulebook(classes, BUILT_IN_TICKS | ticks, presets, required(tables, "ise", _exact))
     except InvalidEvent as error:
         raise CannotRun(f"the rules file {path}: {error}") from error

@@ -1,1 +1,1 @@
-"""The checks: arrays in, findings out."""
+"""The rules: batches of events in, findings out. docs/adding-a-rule.md says how to write one."""

@@ -1,67 +1,77 @@
 """Auditing the exchange: what it reported for an order, against what its rules require."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from tapewatch.market.exchanges import ISE, NAMES
+from tapewatch.messages import schema
+from tapewatch.messages.fields import Json
 from tapewatch.messages.orders import ACCEPTED, REJECTED
+from tapewatch.messages.outputs import finding
 from tapewatch.rules.batch import OrderBatch
-from tapewatch.rules.codes import Code, Result
-from tapewatch.rules.findings import Explanation, Finding, decide
+from tapewatch.rules.evidence import ORDER, Evidence
+from tapewatch.rules.rule import Explanation, Finding, Result, Rule, decide
 
 
-def audit(batch: OrderBatch, findings: list[Finding]) -> Iterator[Finding]:
-    reported = batch.terms["reported"]
-    if not reported.any():
-        return
-    results = np.array([finding.results for finding in findings])
-    checked, failed = results.max(axis=0) > 0, (results == Result.FAIL).max(axis=0)
-    incomplete = (results.max(axis=0) > Result.FAIL, Result.INCOMPLETE_CHECKS)
+class Audit:
+    """Two rules that rest on the results of all those marked `audited`, and repeat their evidence."""
 
-    def explain(order: int, result: Result, story: str) -> Explanation:
-        explained = {f.code: f.explain(order) for f in findings if f.results[order] == result}
-        checks = [
-            {
-                "code": code,
-                "rule": explanation.rule or code.rule,
-                "result": result.outcome,
-                "evidence": explanation.evidence,
-            }
-            for code, explanation in explained.items()
-        ]
-        numbers = ", ".join(f"{code} ({_against(explanation)})" for code, explanation in explained.items())
-        return Explanation(
-            f"{NAMES[int(batch.terms['exchange'][order])]} {story} {numbers}.",
-            {
-                "reported": "accepted" if reported[order] == ACCEPTED else "rejected",
-                "checks": checks,
-                "input": batch.orders[order].to_json(),
-            },
-            "; ".join(explanation.rule or code.rule for code, explanation in explained.items()),
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        common, cases = finding({rule.code: rule.evidence.schema for rule in rules if rule.audited})
+        result = schema.word("Its result.", "pass", "fail")
+        check = schema.record("One check.", common | {"result": result}, allOf=cases)
+        fields = {
+            "reported": schema.word("What the exchange did.", "accepted", "rejected"),
+            "checks": schema.list_of("Those that failed if it accepted; those that passed if not.", check),
+            "input": ORDER,
+        }
+        record = schema.named("audit", schema.record("What the exchange did, against the checks.", fields))
+        self.missed = Rule(
+            "missed_reject",
+            "The rule of the check that failed",
+            "The exchange accepted an order that a price protection rejects",
+            Evidence("audit", record),
+        )
+        self.unfounded = self.missed._replace(
+            code="unfounded_reject",
+            citation="The rules of the checks that passed",
+            meaning="The exchange rejected an order that every price protection passes",
         )
 
-    yield Finding(
-        Code.MISSED_REJECT,
-        decide(checked & (reported == ACCEPTED), (failed, Result.FAIL), incomplete),
-        lambda order: explain(order, Result.FAIL, "accepted an order that fails"),
-    )
-    # ISE's defaults are the rule's limits, more lenient than the values that it really uses.
-    inexact = batch.on(ISE) & (not batch.schedule.rulebook.ise_exact)
-    yield Finding(
-        Code.UNFOUNDED_REJECT,
-        decide(
-            checked & (reported == REJECTED),
-            (failed, Result.PASS),
-            incomplete,
-            (inexact, Result.INEXACT_SETTINGS),
-            (checked, Result.FAIL),
-        ),
-        lambda order: explain(order, Result.PASS, "rejected an order that passes"),
+    def check(self, batch: OrderBatch, earlier: list[Finding]) -> Iterator[Finding]:
+        reported, findings = batch.terms["reported"], [each for each in earlier if each.rule.audited]
+        if not (findings and reported.any()):
+            return
+        results = np.array([each.results for each in findings])
+        checked, failed = results.max(axis=0) > 0, (results == Result.FAIL).max(axis=0)
+        incomplete = (results.max(axis=0) > Result.FAIL, Result.INCOMPLETE_CHECKS)
+        missed = decide(checked & (reported == ACCEPTED), (failed, Result.FAIL), incomplete)
+        yield Finding(self.missed, missed, partial(_explain, batch, findings, Result.FAIL))
+        # ISE's defaults are the rule's limits, more lenient than the values that it really uses.
+        inexact = (batch.on(ISE) & (not batch.schedule.rulebook.ise_exact), Result.INEXACT_SETTINGS)
+        rejected = checked & (reported == REJECTED)
+        unfounded = decide(rejected, (failed, Result.PASS), incomplete, inexact, (checked, Result.FAIL))
+        yield Finding(self.unfounded, unfounded, partial(_explain, batch, findings, Result.PASS))
+
+
+def _explain(batch: OrderBatch, findings: list[Finding], result: Result, order: int) -> Explanation:
+    explained = [(each.rule, each.explain(order)) for each in findings if each.results[order] == result]
+    checks: list[Json] = [
+        {"code": rule.code, "rule": citation or rule.citation, "result": result.outcome, "evidence": evidence}
+        for rule, (_, evidence, citation) in explained
+    ]
+    reported, verb = ("accepted", "fails") if result == Result.FAIL else ("rejected", "passes")
+    numbers = ", ".join(f"{check['code']} ({_against(check['evidence'])})" for check in checks)
+    return Explanation(
+        f"{NAMES[int(batch.terms['exchange'][order])]} {reported} an order that {verb} {numbers}.",
+        {"reported": reported, "checks": checks, "input": batch.orders[order].to_json()},
+        "; ".join(check["rule"] for check in checks),
     )
 
 
-def _against(explanation: Explanation) -> str:
-    if "bound" in explanation.evidence:
-        return f"price {explanation.evidence['price']}, bound {explanation.evidence['bound']}"
-    return f"size {explanation.evidence['size']:,}, limit {explanation.evidence['limit']:,}"
+def _against(evidence: Json) -> str:
+    if "bound" in evidence:
+        return f"price {evidence['price']}, bound {evidence['bound']}"
+    return f"size {evidence['size']:,}, limit {evidence['limit']:,}"

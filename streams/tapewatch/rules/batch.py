@@ -10,15 +10,18 @@ from tapewatch.market.book import Book
 from tapewatch.market.nbbo import Market
 from tapewatch.market.prices import format_price
 from tapewatch.market.symbols import STOCK, format_series
-from tapewatch.messages.fields import BUY, SIDE_NAMES, Json
+from tapewatch.messages.fields import SIDE_NAMES, Json
 from tapewatch.messages.nbbo import describe_market
 from tapewatch.messages.orders import LEG, TERMS, Order
-from tapewatch.rules.findings import Explanation
-from tapewatch.rules.schedule import Schedule, Subjects
+from tapewatch.rules.schedule import Schedule, SettingValues, Subjects
+from tapewatch.rules.settings import Setting
 
 
 class OrderBatch:
-    """Arrays are by order, or by leg where the name says so. Each order's legs lie together."""
+    """What `check_orders` is given. Arrays are by order, or by leg where the name says so.
+
+    Each order's legs lie together. Checks share the arrays, and must not change them.
+    """
 
     def __init__(self, orders: Sequence[Order], book: Book, schedule: Schedule, late_before_ns: int) -> None:
         self.orders = orders
@@ -58,10 +61,6 @@ class OrderBatch:
     def net(self, leg_prices: Ints) -> Ints:
         return self.sum(self.leg_sides * self.leg_ratios * leg_prices)
 
-    def contra_side(self, bids: Ints, asks: Ints) -> Ints:
-        """The price that each leg would trade at."""
-        return np.where(self.leg_sides == BUY, asks, bids)
-
     @cached_property
     def market(self) -> Market:
         """By leg, as of each order's own time."""
@@ -73,15 +72,16 @@ class OrderBatch:
         return self.any(self.market.late)
 
     @cached_property
-    def leg_subjects(self) -> Subjects:
+    def leg_settings(self) -> SettingValues:
         ts_ns, exchanges = self.by_leg(self.terms["ts"]), self.by_leg(self.terms["exchange"])
-        return Subjects(ts_ns, exchanges, self.legs["root"], self.legs["contract"])
+        subjects = Subjects(ts_ns, exchanges, self.legs["root"], self.legs["contract"])
+        return SettingValues(self.schedule, subjects)
 
-    def leg_setting(self, name: str) -> Ints:
-        return self.schedule.values(name, self.leg_subjects)
+    def setting(self, setting: Setting) -> Ints:
+        return self.leg_settings[setting].take(self.first_legs)
 
-    def setting(self, name: str) -> Ints:
-        return self.leg_setting(name).take(self.first_legs)
+    def describe_settings(self, order: int, settings: Sequence[Setting]) -> Json:
+        return self.leg_settings.describe(self.first_legs[order], settings)
 
     def legs_of(self, order: int) -> range:
         return range(self.first_legs[order], self.first_legs[order] + self.leg_counts[order])
@@ -106,17 +106,3 @@ class OrderBatch:
             **more,
             "input": self.orders[order].to_json(),
         }
-
-    def explain_contra(
-        self, order: int, source: str, contra: int, allowance: int, **more: object
-    ) -> Explanation:
-        """For a limit on how far a price may be through the net price that `source` makes available."""
-        price = self.price[order]
-        figures = {"contra": contra, "allowance": allowance, "excess": price - contra}
-        shown = {name: format_price(figure) for name, figure in figures.items()}
-        opening = "Net price" if self.terms["side"][order] == BUY else "Restated as a buy, net price"
-        return Explanation(
-            f"{opening} {format_price(price)} is {shown['excess']} above {source} of {shown['contra']},"
-            f" more than the {shown['allowance']} allowed.",
-            self.evidence(order, price, contra + allowance, **shown, **more),
-        )

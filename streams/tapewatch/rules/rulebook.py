@@ -1,4 +1,4 @@
-"""What the rules file fixes for a whole run: ticks, root aliases and ISE's pre-set values."""
+"""What the rules file fixes for a whole run: ticks, root aliases and pre-set values."""
 
 from dataclasses import dataclass, field
 
@@ -10,11 +10,13 @@ BUILT_IN_TICKS = dict.fromkeys(("SPY", "QQQ", "IWM"), ALL_PENNY)
 
 @dataclass(frozen=True)
 class Rulebook:
+    """Built with no arguments, it holds the defaults."""
+
     classes: Classes = field(default_factory=Classes)
     ticks: dict[str, int] = field(default_factory=BUILT_IN_TICKS.copy)
     """Tick programme by root or class."""
     presets: dict[str, int] = field(default_factory=dict)
-    """ISE settings that replace the defaults."""
+    """Values that replace the defaults of settings, by name."""
     ise_exact: bool = False
 
     def tick_programme(self, root: int) -> int:

@@ -2,15 +2,17 @@
 
 from bisect import insort
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tapewatch.market.arrays import Ints, distinct
 from tapewatch.market.times import END_OF_TIME_NS
+from tapewatch.messages.fields import Json
 from tapewatch.messages.settings import Change
 from tapewatch.rules.rulebook import Rulebook
-from tapewatch.rules.settings import SETTINGS
+from tapewatch.rules.settings import Setting
 
 
 class Subjects(NamedTuple):
@@ -50,12 +52,12 @@ class Schedule:
             insort(self._ranked[name][change.option_class], change, key=_precedence)
         return True
 
-    def preset(self, name: str) -> int:
-        return self.rulebook.presets.get(name, SETTINGS[name].default)
+    def preset(self, setting: Setting) -> int:
+        return self.rulebook.presets.get(setting.name, setting.default)
 
-    def values(self, name: str, subjects: Subjects) -> Ints:
-        values = np.full(len(subjects.ts_ns), self.preset(name))
-        by_class = self._ranked.get(name)
+    def values(self, setting: Setting, subjects: Subjects) -> Ints:
+        values = np.full(len(subjects.ts_ns), self.preset(setting))
+        by_class = self._ranked.get(setting.name)
         if not by_class:
             return values
         scopes = [(by_class.get(None, []), np.arange(len(values)))]
@@ -70,16 +72,28 @@ class Schedule:
                 covered &= exchanges == change.exchange
                 if change.series:
                     covered &= (roots == change.series.root) & (contracts == change.series.contract)
-                values[rows[covered]] = change.values[name]
+                values[rows[covered]] = change.values[setting.name]
         return values
 
-    def replaced_by(self, change: Change) -> dict[str, int]:
-        """The values that would hold in a change's scope, at its time, without it."""
-        old = {name: self.preset(name) for name in change.values}
-        for name in old:
-            for option_class in dict.fromkeys((None, change.option_class)):
-                for other in self._ranked[name][option_class]:
-                    covers = other.exchange == change.exchange and other.series in (None, change.series)
-                    if covers and _in_force(other, change.ts, change.ts):
-                        old[name] = other.values[name]
+    def replaced_by(self, change: Change, setting: Setting) -> int:
+        """The value that would hold in a change's scope, at its time, without it."""
+        old = self.preset(setting)
+        for option_class in dict.fromkeys((None, change.option_class)):
+            for other in self._ranked[setting.name][option_class]:
+                covers = other.exchange == change.exchange and other.series in (None, change.series)
+                if covers and _in_force(other, change.ts, change.ts):
+                    old = other.values[setting.name]
         return old
+
+
+class SettingValues(dict[Setting, Ints]):
+    """Any setting's value in each row of a batch, looked up when it is first asked for."""
+
+    def __init__(self, schedule: Schedule, subjects: Subjects) -> None:
+        self._schedule, self._subjects = schedule, subjects
+
+    def __missing__(self, setting: Setting) -> Ints:
+        return self.setdefault(setting, self._schedule.values(setting, self._subjects))
+
+    def describe(self, row: int, settings: Sequence[Setting]) -> Json:
+        return {setting.name: setting.unit.format(int(self[setting][row])) for setting in settings}

@@ -1,14 +1,16 @@
-"""The settings that the rules allow."""
+"""What a rule declares its settings with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from tapewatch.market.arrays import Ints
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.market.exchanges import AMERICAN, ARCA, ISE
 from tapewatch.market.limits import MAX_QUANTITY, MAX_RATIO
-from tapewatch.market.prices import CENT, DOLLAR, format_percent, format_price, parse_price
+from tapewatch.market.prices import DOLLAR, format_percent, format_price, parse_price
 from tapewatch.messages import fields
-from tapewatch.messages.fields import Json
 
 
 class Unit(NamedTuple):
@@ -22,13 +24,18 @@ COUNT = Unit(fields.whole_number(0, MAX_QUANTITY * MAX_RATIO), int)
 ONE_PERCENT = DOLLAR
 
 
-class Setting(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A value of a rule that its exchange may change. `allowed` says how it must stand to the default."""
+
+    name: str
     meaning: str
-    exchanges: tuple[int, ...]
+    exchanges: Mapping[int, str]
+    """Each exchange that has it, with the citation for the notice of a change there."""
     unit: Unit
     default: int
-    allowed: Literal["greater than", "at most", "at least"]
-    scope: Literal["one class", "any", "all classes"]
+    allowed: Literal["greater than", "at most", "at least"] = "at most"
+    scope: Literal["one class", "any", "all classes"] = "all classes"
 
     def parse(self, value: object) -> int:
         number = self.unit.parse(value)
@@ -43,88 +50,8 @@ class Setting(NamedTuple):
         return number
 
 
-SETTINGS = {
-    "filter_penny": Setting(
-        "The Specified Amount for a leg whose MPV is 0.01",
-        (ARCA, AMERICAN),
-        AMOUNT,
-        10 * CENT,
-        "greater than",
-        "one class",
-    ),
-    "filter_nickel": Setting(
-        "The Specified Amount for a leg whose MPV is 0.05",
-        (ARCA, AMERICAN),
-        AMOUNT,
-        15 * CENT,
-        "greater than",
-        "one class",
-    ),
-    "filter_dime": Setting(
-        "The Specified Amount for a leg whose MPV is 0.10",
-        (ARCA, AMERICAN),
-        AMOUNT,
-        30 * CENT,
-        "greater than",
-        "one class",
-    ),
-    "leg_amount": Setting(
-        "How far a leg may trade through the NBBO, in dollars", (ISE,), AMOUNT, 10 * CENT, "at most", "any"
-    ),
-    "leg_percent": Setting(
-        "How far a leg may trade through the NBBO, in percent of it",
-        (ISE,),
-        PERCENT,
-        500 * ONE_PERCENT,
-        "at most",
-        "any",
-    ),
-    "spread_floor": Setting(
-        "How far below zero a vertical or calendar may be priced",
-        (ISE,),
-        AMOUNT,
-        DOLLAR,
-        "at most",
-        "all classes",
-    ),
-    "vertical_amount": Setting(
-        "How far above its width a vertical may be priced, in dollars",
-        (ISE,),
-        AMOUNT,
-        DOLLAR,
-        "at most",
-        "all classes",
-    ),
-    "vertical_percent": Setting(
-        "How far above its width a vertical may be priced, in percent of it",
-        (ISE,),
-        PERCENT,
-        10 * ONE_PERCENT,
-        "at most",
-        "all classes",
-    ),
-    "limit_amount": Setting(
-        "How far through ISE's quotes an order may be priced, in dollars",
-        (ISE,),
-        AMOUNT,
-        2 * DOLLAR,
-        "at most",
-        "all classes",
-    ),
-    "limit_percent": Setting(
-        "How far through ISE's quotes an order may be priced, in percent of them",
-        (ISE,),
-        PERCENT,
-        10 * ONE_PERCENT,
-        "at most",
-        "all classes",
-    ),
-    "max_contracts": Setting(
-        "The most contracts on one leg", (ISE,), COUNT, 10_000, "at least", "all classes"
-    ),
-    "max_shares": Setting("The most shares on one leg", (ISE,), COUNT, 100_000, "at least", "all classes"),
-}
-
-
-def format_settings(values: dict[str, int]) -> Json:
-    return {name: SETTINGS[name].unit.format(int(value)) for name, value in values.items()}
+def percent_of(base: Ints, percent: Ints) -> Ints:
+    """Rounded down, which loses nothing: a whole number exceeds a bound exactly when it exceeds its floor."""
+    whole, rest = np.divmod(base, 100 * ONE_PERCENT)  # split, so that no product leaves int64
+    share: Ints = whole * percent + rest * percent // (100 * ONE_PERCENT)
+    return share

@@ -38,7 +38,7 @@ def simulate(
     quotes_per_second: int = 500,
     orders_per_second: int = 20,
 ) -> Simulation:
-    """The first seconds of `stream` as one. Twelve or more hold every alert code and a retraction."""
+    """The first seconds of `stream` as one. Twelve or more hold every planted code and a retraction."""
     whole = Simulation()
     parts = stream(seed, start_ns, quotes_per_second=quotes_per_second, orders_per_second=orders_per_second)
     for second in islice(parts, seconds):

@@ -1,4 +1,4 @@
-"""Where scenes play: the chains, the clock, and the record of what was sent and what it must raise."""
+"""The state of a simulation. A scene is a function that sends some events, and notes what they must raise."""
 
 import heapq
 from collections.abc import Callable
@@ -20,6 +20,8 @@ Scene: TypeAlias = Callable[["Stage"], None]
 
 @dataclass
 class Simulation:
+    """Events, and what is known by construction to follow from them."""
+
     events: list[Json] = field(default_factory=list)
     """Input events in time order."""
     expected: set[tuple[str, str]] = field(default_factory=set)
@@ -34,6 +36,8 @@ class Simulation:
 
 
 class Stage:
+    """The option chains, the clock and the scenes still to run. The seed decides all that it does."""
+
     def __init__(self, seed: int, start_ns: int) -> None:
         self.rng = Random(seed)
         self.now_ns = start_ns

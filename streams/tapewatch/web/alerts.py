@@ -3,6 +3,7 @@
 import asyncio
 import re
 
+import orjson
 from aiohttp import web
 
 from tapewatch.market.errors import InvalidEvent, quoted
@@ -10,10 +11,11 @@ from tapewatch.market.exchanges import parse_exchange
 from tapewatch.market.symbols import Classes, parse_root
 from tapewatch.messages import fields
 from tapewatch.messages.fields import Json, optional, without_nulls
-from tapewatch.rules.codes import Code
+from tapewatch.rules.registry import RULES
 from tapewatch.web.alert_reader import AlertReader
 from tapewatch.web.alert_store import AlertStore, Rank
 from tapewatch.web.answers import Refusal, as_json, parameters
+from tapewatch.web.drawing import drawing
 from tapewatch.web.spreadsheet import alerts_csv
 
 _FILTERS = ("code", "class", "exchange", "member", "ref")
@@ -37,7 +39,7 @@ class AlertRoutes:
 
     def _wanted(self, asked: Json) -> Json:
         wanted = {
-            "code": optional(asked, "code", fields.word_of(*Code), None),
+            "code": optional(asked, "code", fields.word_of(*RULES), None),
             "class": optional(asked, "class", lambda name: self._classes.of_root(parse_root(name)), None),
             "exchange": optional(asked, "exchange", lambda name: chr(parse_exchange(name)), None),
             "member": asked.get("member"),
@@ -53,23 +55,28 @@ class AlertRoutes:
 
     async def page(self, request: web.Request) -> web.Response:
         asked = parameters(request, *_FILTERS, "limit", "before")
-        before, limit = (
-            optional(asked, "before", _rank, None),
-            optional(asked, "limit", _limit, _DEFAULT_PAGE),
-        )
+        before = optional(asked, "before", _rank, None)
+        limit = optional(asked, "limit", _limit, _DEFAULT_PAGE)
         state = {"loading": self._reader.loading, "problem": self._reader.problem}
         page = await asyncio.to_thread(self._store.page, self._wanted(asked), before, limit)
         cursor = "{}-{}".format(*page.next) if page.next else None
         return as_json(page._asdict() | {"next": cursor, "ignored": self._reader.ignored} | state)
 
-    async def one(self, request: web.Request) -> web.Response:
+    def _whole(self, request: web.Request) -> bytes:
         alert_id = request.match_info["id"]
         if whole := self._store.whole(alert_id):
-            return web.Response(body=whole, content_type="application/json")
+            return whole
         self._require_all_read()
         raise Refusal(
             404, f"alert {quoted(alert_id)} is not among the recent ones; `tapewatch tail` reads all"
         )
+
+    async def one(self, request: web.Request) -> web.Response:
+        return web.Response(body=self._whole(request), content_type="application/json")
+
+    async def drawing(self, request: web.Request) -> web.Response:
+        alert = orjson.loads(self._whole(request))
+        return as_json(drawing(alert["code"], alert["evidence"]))
 
     async def export(self, request: web.Request) -> web.Response:
         wanted, store = self._wanted(parameters(request, *_FILTERS)), self._store

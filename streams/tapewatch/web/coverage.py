@@ -5,7 +5,7 @@ from collections import Counter
 from aiohttp import web
 
 from tapewatch.engine.coverage import summarise
-from tapewatch.rules.codes import Result
+from tapewatch.rules.rule import Result
 from tapewatch.web.answers import as_json
 from tapewatch.web.workers import Workers
 

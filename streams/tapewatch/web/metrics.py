@@ -13,7 +13,8 @@ from prometheus_client.registry import Collector
 from tapewatch.engine.outputs import ALERT_TOPICS, DEAD_LETTERS, NBBO, NOTICES, VERDICTS
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.market.times import SECOND_NS
-from tapewatch.rules.codes import Code, Result
+from tapewatch.rules.registry import RULES
+from tapewatch.rules.rule import Result
 from tapewatch.web.answers import Refusal
 from tapewatch.web.workers import Workers
 from tapewatch.worker.context import WorkerContext
@@ -24,7 +25,7 @@ _LATENCY_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 3
 _EVENTS = ("quote", "stock_quote", "trade", "heartbeat", "order", "duplicate", "timed_out")
 _INCIDENTS = ("late_setting", "transaction_failed", "snapshot_failed", "future_quote_dropped")
 _OUTPUTS = (*ALERT_TOPICS, VERDICTS, NOTICES, NBBO, DEAD_LETTERS)
-_RESULTS = [(code.value, result) for code in Code for result in Result if result not in (0, Result.NO_RULE)]
+_RESULTS = [(code, result) for code in RULES for result in Result if result not in (0, Result.NO_RULE)]
 
 
 def _counter(name: str, meaning: str, labels: list[str], counts: Mapping[tuple[str, ...], int]) -> Metric:
@@ -42,11 +43,11 @@ def _counters(context: WorkerContext) -> Iterator[Metric]:
     results = dict.fromkeys([*_RESULTS, ("no_rule", Result.NO_RULE)], 0) | dict(context.coverage.results)
     alerts, checks, unevaluated = (Counter[tuple[str, ...]]() for _ in range(3))
     for (code, result), times in results.items():
-        checks[str(code), result.outcome] += times
+        checks[code, result.outcome] += times
         if result == Result.FAIL:
-            alerts[str(code),] += times
+            alerts[code,] += times
         elif result.outcome == "not_evaluated":
-            unevaluated[str(code), str(result.reason)] += times
+            unevaluated[code, str(result.reason)] += times
     events, written = _from_zero(_EVENTS, context.coverage.events), _from_zero(_OUTPUTS, context.written)
     yield _counter("events", "Input events read", ["type"], events)
     yield _counter("alerts", "Alerts raised", ["code"], alerts)

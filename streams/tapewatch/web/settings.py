@@ -11,8 +11,8 @@ from tapewatch.market.symbols import Series, format_series
 from tapewatch.market.times import END_OF_TIME_NS, format_time, parse_time
 from tapewatch.messages.fields import Json, optional
 from tapewatch.messages.settings import Change
+from tapewatch.rules.registry import SETTINGS
 from tapewatch.rules.schedule import Schedule
-from tapewatch.rules.settings import SETTINGS
 from tapewatch.web.answers import Refusal, as_json, parameters
 from tapewatch.web.workers import Workers
 
@@ -44,7 +44,7 @@ def _values(schedule: Schedule, changes: list[Change], at_ns: int) -> Iterator[J
                 "name": name,
                 "class": option_class,
                 "series": format_series(*series) if series else None,
-                "value": setting.unit.format(cause.values[name] if cause else schedule.preset(name)),
+                "value": setting.unit.format(cause.values[name] if cause else schedule.preset(setting)),
                 "default": setting.unit.format(setting.default),
                 "source": "change" if cause else preset,
                 "change": _described(cause) if cause else None,

@@ -9,7 +9,8 @@ from typing import Any, cast
 from aiohttp import web
 
 from tapewatch.market.exchanges import EXCHANGES
-from tapewatch.rules.codes import Code, Result
+from tapewatch.rules.registry import FOLDERS, RULES
+from tapewatch.rules.rule import Result, Rule
 from tapewatch.web.access import Access, guard, without_request_text
 from tapewatch.web.alert_reader import AlertReader
 from tapewatch.web.alert_store import AlertStore
@@ -23,6 +24,7 @@ from tapewatch.web.workers import Workers
 from tapewatch.worker.app import Worker
 
 _CONSOLE = Path(__file__).with_name("console")
+_COLOURS = {"floor": "violet", "tape": "amber"}
 # Not left to the system's table, which on some machines calls scripts plain text.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
@@ -42,10 +44,15 @@ async def _report(workers: Workers, _request: web.Request) -> web.Response:
     return as_json(await workers.own_report())
 
 
+def _entry(rule: Rule) -> dict[str, str]:
+    colour = "red" if rule.evidence.shape == "audit" else _COLOURS.get(FOLDERS[rule.code], "blue")
+    return {"rule": rule.citation, "meaning": rule.meaning, "colour": colour}
+
+
 async def _glossary(_request: web.Request) -> web.Response:
     return as_json(
         {
-            "codes": {code.value: {"rule": code.rule, "meaning": code.meaning} for code in Code},
+            "codes": {code: _entry(rule) for code, rule in RULES.items()},
             "reasons": {result.reason: result.meaning for result in Result if result.reason},
             "exchanges": {exchange.letter: exchange.name for exchange in EXCHANGES},
         }
@@ -76,6 +83,7 @@ def install(worker: Worker, access: Access) -> None:
             web.get("/api/alerts", alerts.page),
             web.get("/api/alerts.csv", alerts.export),
             web.get("/api/alerts/{id}", alerts.one),
+            web.get("/api/alerts/{id}/drawing", alerts.drawing),
             web.get("/api/nbbo/{series:.*}", partial(nbbo, workers)),
             web.get("/api/coverage", partial(coverage, workers)),
             web.get("/api/settings", partial(settings, workers)),

@@ -1,6 +1,6 @@
 // One alert: what happened, under which rule, and the evidence.
 import { address, get, live } from "./api.js";
-import { checkSections, legQuotes } from "./checks.js";
+import { checkSections, figuresCard, legQuotes } from "./checks.js";
 import { banner, el, tag } from "./dom.js";
 import { alertTable } from "./feed.js";
 import { codeTag, count, exchangeName, glossary, moment, seriesLink, spaced } from "./words.js";
@@ -10,7 +10,7 @@ function terms(input) {
   const words = [
     input.kind ?? input.mechanism,
     input.side,
-    count(input.qty ?? input.size),
+    count(input.qty ?? input.size ?? ""),
     price && `at ${price}`,
   ];
   return words.filter(Boolean).join(" ");
@@ -40,7 +40,7 @@ function facts(alert) {
 }
 
 /** An audit alert holds the evidence of each check that it rests on. */
-function auditSections(checks, time) {
+function auditSections(checks, drawings, time) {
   const quoted = checks.find((check) => check.evidence.legs?.some((leg) => leg.quotes));
   const heading = ({ code, rule, result }) =>
     el(
@@ -50,24 +50,24 @@ function auditSections(checks, time) {
       el("span.soft", rule),
     );
   return [
-    checks.map((check) => [
+    checks.map((check, n) => [
       heading(check),
-      checkSections(check.code, check.evidence, time, check.result === "pass"),
+      checkSections(drawings[n], check.evidence, time, check.result === "pass"),
     ]),
     quoted && legQuotes(quoted.evidence, time),
   ];
 }
 
-export function evidenceSections({ code, evidence, time }) {
+export function evidenceSections({ evidence, time }, drawing) {
   try {
-    if (evidence.checks) return auditSections(evidence.checks, time);
-    return [checkSections(code, evidence, time, false), legQuotes(evidence, time)];
+    if (drawing.shape === "audit") return auditSections(evidence.checks, drawing.checks, time);
+    return [checkSections(drawing, evidence, time, false), legQuotes(evidence, time)];
   } catch (error) {
-    return banner("amber", `This evidence cannot be drawn (${error.message}). The raw JSON has all of it.`);
+    return [banner("amber", `This evidence cannot be drawn (${error.message}).`), figuresCard(evidence)];
   }
 }
 
-function draw([alert, sameInput]) {
+function draw([alert, drawing, sameInput]) {
   const others = sameInput.filter((other) => other.id !== alert.id && other.time === alert.time);
   const meaning = glossary.codes[alert.code]?.meaning ?? spaced(alert.code);
   return [
@@ -84,15 +84,16 @@ function draw([alert, sameInput]) {
       el("p.citation.text", alert.rule),
       facts(alert),
     ),
-    evidenceSections(alert),
+    evidenceSections(alert, drawing),
     others.length > 0 && [el("h2", "Other alerts on the same input"), alertTable(others)],
   ];
 }
 
 export function alertView(id) {
   async function load() {
-    const alert = await get(`alerts/${encodeURIComponent(id)}`);
-    return [alert, (await get("alerts", { ref: alert.ref })).alerts];
+    const path = `alerts/${encodeURIComponent(id)}`;
+    const [alert, drawing] = await Promise.all([get(path), get(`${path}/drawing`)]);
+    return [alert, drawing, (await get("alerts", { ref: alert.ref })).alerts];
   }
   return live(load, draw, { everyMs: 5000 });
 }

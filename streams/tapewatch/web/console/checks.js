@@ -1,8 +1,8 @@
-// The evidence of one check: the picture, the arithmetic, the legs and the quotes.
-import { arithmeticOf } from "./arithmetic.js";
+// The evidence of one check, by its shape: the picture, the arithmetic, the legs and the quotes.
+// The server's drawing of an alert gives the shape and the steps, so nothing here knows any one rule.
 import { card, el, note, table } from "./dom.js";
 import { floorSections } from "./floor.js";
-import { pricePicture } from "./picture.js";
+import { nbboBand, pricePicture } from "./picture.js";
 import { quoteTable } from "./quotes.js";
 import {
   count,
@@ -15,51 +15,55 @@ import {
   times,
 } from "./words.js";
 
-function stepsCard({ subject, steps, value, bound, limit }, settings, passed) {
-  const distance =
-    typeof value === "number" ? count(Math.abs(value - bound)) : times(Math.abs(value - bound), 1);
+const PAIR_COLUMNS = [
+  ["Step", (row) => row[0]],
+  ["Value", (row) => row[1], "number"],
+];
+const BOUND_NAMES = {
+  price: { max: "Highest price allowed", min: "Lowest price allowed" },
+  size: { max: "Largest size allowed", min: "Smallest size allowed" },
+};
+
+function stepsCard({ shape, subject, steps, value, bound, limit }, settings, passed) {
+  const distance = shape === "size" ? count(Math.abs(value - bound)) : times(Math.abs(value - bound), 1);
   const verdict = passed ? "Inside the bound by" : `${limit === "max" ? "Above" : "Below"} the bound by`;
   const rows = [
-    ...steps.map((step, n) => [...step, n === steps.length - 1 ? "tr.total" : "tr"]),
-    [subject, count(value), "tr"],
-    [verdict, distance, passed ? "tr.total.green" : "tr.total.red"],
+    ...steps,
+    [BOUND_NAMES[shape][limit], count(bound), "tr.total"],
+    [subject, count(value)],
+    [verdict, distance, `tr.total.${passed ? "green" : "red"}`],
   ];
   const used = Object.entries(settings ?? {}).map(([name, set]) => `${name} ${settingValue(name, set)}`);
   return card(
     "Arithmetic",
-    el(
-      "div.steps",
-      table(
-        [
-          ["Step", (row) => row[0]],
-          ["Value", (row) => row[1], "number"],
-        ],
-        rows,
-        (row) => el(row[2]),
-      ),
-    ),
+    el("div.steps", table(PAIR_COLUMNS, rows, (row) => el(row[2] ?? "tr"))),
     used.length > 0 && note(`Settings at the time: ${used.join(", ")}.`),
   );
 }
 
-function legsCard({ legs, contra, input }) {
+/** For evidence that comes with no steps: those of its fields that are single values. */
+export function figuresCard(evidence) {
+  const figures = Object.entries(evidence).filter(([, value]) => typeof value !== "object");
+  const rows = figures.map(([name, value]) => [name, count(value)]);
+  return card("Evidence", el("div.steps", table(PAIR_COLUMNS, rows)), note("The raw JSON has all of it."));
+}
+
+function legsCard({ legs, contra, input }, { contra_price: usedHeading = "Price used", ...headings }) {
   const has = (name) => legs.some((leg) => name in leg);
   const best = (side) => (leg) => leg.nbbo[side]?.price ?? "none";
   const signed = (leg) => times(leg.contra_price, leg.side === "buy" ? leg.ratio : -leg.ratio);
   const used = (leg) => [el("span.soft.small", leg.side === "buy" ? "offer " : "bid "), leg.contra_price];
   const name = (leg) => (leg.series ? seriesLink(leg.series) : `${leg.stock} stock`);
+  const declared = ([field, heading]) => [heading, (leg) => count(leg[field] ?? "not counted"), "number"];
   const columns = [
     ["Leg", (leg) => [el("b.whole", `${leg.side} ${count(leg.ratio)}`), " ", name(leg)]],
     has("nbbo") && ["National bid", best("bid"), "number.optional"],
     has("nbbo") && ["National offer", best("ask"), "number.optional"],
-    has("contra_price") && [has("mpv") ? "Price used" : "ISE's price", used, "number"],
+    has("contra_price") && [usedHeading, used, "number"],
     has("contra_price") && ["Adds to net", signed, "number"],
-    has("mpv") && ["Tick", (leg) => leg.mpv, "number.optional"],
-    has("mpv") && ["Amount", (leg) => leg.amount ?? "not counted", "number"],
     has("price") && ["Executed at", (leg) => leg.price, "number"],
     has("breach") && ["Bound", (leg) => leg.breach?.bound ?? "no breach", "number"],
-    has("size") && ["Size", (leg) => count(leg.size), "number"],
-    has("size") && ["Limit", (leg) => count(leg.limit), "number"],
+    ...Object.entries(headings).map(declared),
   ];
   return card(
     "Leg by leg",
@@ -88,28 +92,30 @@ function betterPricesCard(better) {
 
 const quotesCard = (quoted, time) => card(`Quotes: ${seriesName(quoted.series)}`, quoteTable(quoted, time));
 
-export function legQuotes(evidence, time) {
-  const quoted = (evidence.legs ?? []).filter((leg) => leg.quotes && leg.series);
-  return (
-    quoted.length > 0 &&
-    el(
-      "div.columns",
-      quoted.map((leg) => quotesCard(leg, time)),
-    )
-  );
+export function legQuotes({ legs = [] }, time) {
+  const cards = legs.filter((leg) => leg.quotes && leg.series).map((leg) => quotesCard(leg, time));
+  return el("div.columns", cards);
 }
 
-/** Throws if the evidence has a shape that it does not know. */
-export function checkSections(code, evidence, time, passed) {
-  if (evidence.interest) return floorSections(evidence, quotesCard(evidence, time));
-  const sums = arithmeticOf(code, evidence, passed);
-  const picture = card(
-    `${sums.origin === 0 ? "Size" : "Price"} against the bound`,
-    pricePicture(sums, passed),
-  );
+function boundCards(drawing, evidence, passed) {
+  const isSize = drawing.shape === "size";
+  const nbbo = (evidence.legs?.find((leg) => leg.breach) ?? evidence).nbbo;
+  const sums = isSize
+    ? { ...drawing, value: evidence.size, bound: evidence.limit, origin: 0 }
+    : { ...drawing, value: evidence.price, bound: evidence.bound };
+  sums.market ??= nbbo && nbboBand(nbbo);
+  const picture = card(`${isSize ? "Size" : "Price"} against the bound`, pricePicture(sums, passed));
+  return el("div.columns", picture, stepsCard(sums, evidence.settings, passed));
+}
+
+/** Throws if the evidence lacks what its shape needs. */
+export function checkSections(drawing, evidence, time, passed) {
+  if (drawing.problem) throw new Error(drawing.problem);
+  if (drawing.shape === "allocation") return floorSections(evidence, quotesCard(evidence, time));
   return [
-    el("div.columns", picture, stepsCard(sums, evidence.settings, passed)),
-    evidence.legs && legsCard(evidence),
+    drawing.shape && boundCards(drawing, evidence, passed),
+    !drawing.steps?.length && figuresCard(evidence),
+    evidence.legs && legsCard(evidence, drawing.leg_columns ?? {}),
     el(
       "div.columns",
       evidence.traded_through && betterPricesCard(evidence.traded_through),

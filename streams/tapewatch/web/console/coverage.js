@@ -111,7 +111,9 @@ function draw(coverage) {
   ];
 }
 
+export const liveCoverage = (draw) => live(() => get("coverage"), draw, { everyMs: 4000 });
+
 export const coverageView = () => [
   el("div", el("h1", "Coverage"), note("Summed over the workers, each counting since it started.")),
-  live(() => get("coverage"), draw, { everyMs: 4000 }),
+  liveCoverage(draw),
 ];

@@ -1,6 +1,6 @@
 // The live list of alerts.
 import { address, get, go, live, withQuery } from "./api.js";
-import { coverageWarnings, eventTiles } from "./coverage.js";
+import { coverageWarnings, eventTiles, liveCoverage } from "./coverage.js";
 import { banner, el, empty, field, fill, form, table, tag } from "./dom.js";
 import { codeTag, count, eastern, exchangeName, glossary } from "./words.js";
 
@@ -90,11 +90,7 @@ export function feedView({ before, ...filters }) {
   const pause = el("button", { type: "button", click: toggle }, "Pause");
   const load = () => get("alerts", { ...filters, before, limit: 50 });
   return [
-    live(
-      () => get("coverage"),
-      (all) => [eventTiles(all), coverageWarnings(all)],
-      { everyMs: 4000 },
-    ),
+    liveCoverage((all) => [eventTiles(all), coverageWarnings(all)]),
     filterForm(filters, pause),
     live(load, (page) => drawPage(page, filters, before), { paused: () => paused }),
   ];

@@ -1,7 +1,6 @@
 // A floor cross: the fills that the rules require, against those that the floor reported.
-import { nbboBand } from "./arithmetic.js";
 import { card, el, note, table, tag } from "./dom.js";
-import { bars, pricePicture } from "./picture.js";
+import { bars, nbboBand, pricePicture } from "./picture.js";
 import { count, spaced } from "./words.js";
 
 function standing(entry) {

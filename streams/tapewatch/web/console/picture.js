@@ -20,10 +20,17 @@ function label(x, y, text) {
   return svg("text", { x: `${x}%`, y, dx, "text-anchor": anchor }, text);
 }
 
-const marketText = ({ label, from, to }) => (from === to ? `${label} ${from}` : `${label} ${from} to ${to}`);
+/** A market is `[name, low price, high price]`. */
+export function nbboBand(nbbo) {
+  const [bid, ask] = [nbbo.bid?.price, nbbo.ask?.price];
+  if (bid && ask) return ["NBBO", bid, ask];
+  return bid ? ["National bid", bid, bid] : ask && ["National offer", ask, ask];
+}
+
+const marketText = ([name, from, to]) => (from === to ? `${name} ${from}` : `${name} ${from} to ${to}`);
 
 function marketMark(market, at) {
-  const [from, to] = [at(market.from), at(market.to)];
+  const [from, to] = market.slice(1).map(at);
   const middle = (from + to) / 2;
   return svg(
     "g.mark-market",
@@ -35,9 +42,8 @@ function marketMark(market, at) {
 
 /** A value on a line that is green where it is allowed, with the market and the bound if there are any. */
 export function pricePicture({ subject, value, bound, limit, market, origin }, passed) {
-  const at = scale(
-    [value, bound, market?.from, market?.to, origin].filter((one) => one !== undefined).map(Number),
-  );
+  const marks = [value, bound, market?.[1], market?.[2], origin];
+  const at = scale(marks.filter((one) => one !== undefined).map(Number));
   const [left, right] = limit === "max" ? ["allowed", "breach"] : ["breach", "allowed"];
   const valueText = `${subject} ${count(value)}`;
   const boundText = limit && `${limit === "max" ? "Maximum" : "Minimum"} ${count(bound)}`;

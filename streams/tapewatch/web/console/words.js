@@ -15,14 +15,7 @@ export const total = (numbers) => numbers.reduce((sum, number) => sum + number, 
 export const sideName = (side) => (side === "ask" ? "offer" : "bid");
 export const spaced = (name) => name.replaceAll("_", " ");
 
-const CODE_COLOURS = [
-  [/_reject$/, "red"],
-  [/trade_through$/, "amber"],
-  [/^floor_/, "violet"],
-  [/^(ise|nyse)_/, "blue"],
-];
-export const codeTag = (code) =>
-  tag(CODE_COLOURS.find(([pattern]) => pattern.test(code))?.[1] ?? "grey", code);
+export const codeTag = (code) => tag(glossary.codes[code]?.colour ?? "grey", code);
 
 /** A price times a whole number, worked in ten-thousandths so that nothing is rounded. */
 export function times(price, factor) {

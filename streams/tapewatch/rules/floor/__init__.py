@@ -1,0 +1,1 @@
+"""Floor crosses on NYSE Arca."""

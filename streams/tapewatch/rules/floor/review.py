@@ -1,0 +1,148 @@
+"""What the floor's rules share: each cross's required allocation, beside its market and reported fills."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from tapewatch.market.book import Book
+from tapewatch.market.errors import quoted
+from tapewatch.market.exchanges import ARCA
+from tapewatch.market.nbbo import Market
+from tapewatch.market.prices import ABSENT, format_price
+from tapewatch.market.symbols import format_series
+from tapewatch.messages import schema
+from tapewatch.messages.crosses import CROSS, CROSS_EVENT, Cross, Fill, Interest
+from tapewatch.messages.fields import Json
+from tapewatch.messages.nbbo import MARKET, describe_market
+from tapewatch.rules.evidence import Evidence, rows
+from tapewatch.rules.floor.allocation import allocate
+from tapewatch.rules.rule import Explanation, Finding, Result, Rule
+
+Test: TypeAlias = Callable[["CrossReview"], Result | Explanation]
+"""Gives one cross's result, or its explanation if it fails."""
+PARAGRAPHS = {"regular": "(a)(3)", "facilitation": "(b)(5)", "solicited": "(c)(3)", "customer": "(e)(3)"}
+MOST_NAMED = 5
+_ID = {"id": schema.text("Its book or crowd id.")}
+_SHARES = {
+    "required": schema.count("Contracts that the rules give it, before the test against the NBBO."),
+    "reported": schema.or_null(schema.count("Contracts that it was filled; null without `fills`.")),
+}
+_TIERS = "1 book to the last Customer, 2 crowd, 3 rest of the book, 4 G participants."
+_INTEREST = {
+    "side": schema.side("`buy` for a bid, `sell` for an offer."),
+    "price": schema.price("Its price."),
+    "size": schema.count("Contracts.", 1),
+    "customer?": schema.flag("On the book: it is a Customer's."),
+    "role?": schema.word("In the crowd: its role.", "market_maker", "member", "non_member"),
+    "g_exempt?": schema.flag("In the crowd: it relies on the G exemption."),
+    "tier": schema.count(_TIERS, 1, maximum=4),
+    "goes_first": schema.flag("It has priority over the cross."),
+}
+_SHORT = {**_ID, **_SHARES, "short": schema.count("`required` less `reported`.", 1)}
+SHORTFALL = rows("Who got less than the rules require.", _SHORT)
+
+
+def allocation_evidence(fields: Json) -> Evidence:
+    """What `CrossReview.evidence` writes, and more."""
+    ranked = rows("Offers, then bids, each from the highest ranked.", _ID | _INTEREST | _SHARES)
+    common = {
+        "series": schema.series(),
+        "price": schema.price("The price of the cross."),
+        "interest": schema.named("interest", ranked),
+        "cross": schema.record("The opposite order of the cross.", _SHARES),
+        "allocation": schema.list_of("What the rules require; empty if nothing may execute.", schema.FILL),
+        "input": schema.named("cross", CROSS_EVENT.schema),
+    }
+    return Evidence("allocation", schema.record("Required against reported fills.", common | MARKET | fields))
+
+
+class CrossReview:
+    """One cross. `required` and `reported` count contracts by counterparty, before the test of the NBBO."""
+
+    def __init__(self, cross: Cross, market: Market, row: int) -> None:
+        self.cross, self._market, self._row = cross, market, row
+        self.bid, self.ask, self.late = int(market.bid[row]), int(market.ask[row]), bool(market.late[row])
+        self.allocation = allocate(cross)
+        self.required = Counter({fill.against: fill.size for fill in self.allocation.fills})
+        self.reported = Counter[str]()
+        for fill in cross.fills or ():
+            self.reported[fill.against] += fill.size
+        self.permitted_fills = [] if self.outside(self.allocation.fills) else self.allocation.fills
+
+    def outside(self, fills: Iterable[Fill]) -> list[Fill]:
+        return [fill for fill in fills if fill.price < self.bid or ABSENT != self.ask < fill.price]
+
+    def short(self, entries: Iterable[Interest]) -> list[Interest]:
+        return [entry for entry in entries if self.reported[entry.id] < self.required[entry.id]]
+
+    def _sized(self, name: str) -> Json:
+        reported = None if self.cross.fills is None else self.reported[name]
+        return {"required": self.required[name], "reported": reported}
+
+    def evidence(self, **more: object) -> Json:
+        cross = self.cross
+        interest = [
+            entry.to_json() | {"tier": tier, "goes_first": goes_first} | self._sized(entry.id)
+            for ranked in self.allocation.ranking.values()
+            for entry, tier, goes_first in ranked
+        ]
+        return {
+            "series": format_series(*cross.series),
+            "price": format_price(cross.price),
+            **more,
+            "interest": interest,
+            "cross": self._sized(CROSS),
+            "allocation": [fill.to_json() for fill in self.permitted_fills],
+            **describe_market(self._market, self._row),
+            "input": cross.to_json(),
+        }
+
+    def shortfall(self, entries: list[Interest]) -> tuple[str, Json]:
+        """Words that name those who got too little, and the evidence."""
+        shown: list[Json] = [{"id": entry.id} | self._sized(entry.id) for entry in entries]
+        for row in shown:
+            row["short"] = row["required"] - row["reported"]
+        named = [
+            f"{quoted(row['id'])} by {row['short']:,} (filled {row['reported']:,} of {row['required']:,})"
+            for row in shown[:MOST_NAMED]
+        ]
+        others = [f"{len(shown) - MOST_NAMED:,} others"] if len(shown) > MOST_NAMED else []
+        return ", ".join(named + others), self.evidence(traded_through=shown)
+
+
+class CrossBatch:
+    """What `check_crosses` is given. Only the crosses on NYSE Arca have a review, under their row."""
+
+    def __init__(self, crosses: Sequence[Cross], book: Book, late_before_ns: int) -> None:
+        series = book.index.find(
+            np.array([cross.series.root for cross in crosses], np.uint64),
+            np.array([cross.series.contract for cross in crosses], np.int64),
+        )
+        market = book.as_of(series, np.array([cross.ts for cross in crosses]), late_before_ns)
+        # Where the book is given, the allocation clears Arca's own quote.
+        market.leave_out(ARCA, np.array([cross.book is not None for cross in crosses]))
+        self.crosses = crosses
+        on_arca = [row for row, cross in enumerate(crosses) if cross.exchange == ARCA]
+        self.reviews = {row: CrossReview(crosses[row], market, row) for row in on_arca}
+
+
+def each_cross(
+    rule: Rule, kind: str | None = None, *, needs_fills: bool = True
+) -> Callable[[Test], Callable[[CrossBatch], list[Finding]]]:
+    """Makes `check_crosses` from a test of one cross. `kind` limits it to crosses of that kind."""
+
+    def check(test: Test, batch: CrossBatch) -> list[Finding]:
+        results = np.zeros(len(batch.crosses), np.uint8)
+        explanations: dict[int, Explanation] = {}
+        for row, review in batch.reviews.items():
+            if kind in (None, review.cross.kind):
+                answer = Result.NO_FILLS if needs_fills and review.cross.fills is None else test(review)
+                if isinstance(answer, Explanation):
+                    explanations[row], answer = answer, Result.FAIL
+                results[row] = answer
+        return [Finding(rule, results, explanations.__getitem__)]
+
+    return lambda test: partial(check, test)

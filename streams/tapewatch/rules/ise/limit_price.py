@@ -1,0 +1,35 @@
+"""ISE .07(d): how far a limit order may be priced through ISE's own quotes."""
+
+import numpy as np
+
+from tapewatch.market.exchanges import COLUMN_OF, ISE
+from tapewatch.market.prices import ABSENT, DOLLAR
+from tapewatch.rules.batch import OrderBatch
+from tapewatch.rules.contra import Contra, contra_evidence
+from tapewatch.rules.ise import ON_ISE, TEXT
+from tapewatch.rules.rule import Finding, Result, Rule
+from tapewatch.rules.settings import AMOUNT, ONE_PERCENT, PERCENT, Setting, percent_of
+
+_HOW_FAR = "How far through ISE's quotes an order may be priced"
+_AMOUNT = Setting("limit_amount", f"{_HOW_FAR}, in dollars", ON_ISE, AMOUNT, 2 * DOLLAR)
+_PERCENT = Setting("limit_percent", f"{_HOW_FAR}, in percent of them", ON_ISE, PERCENT, 10 * ONE_PERCENT)
+_ALLOWED = "the greater of {settings[limit_amount]} and {settings[limit_percent]}% of that"
+RULE = Rule(
+    "ise_limit_price",
+    f"{TEXT}(d)",
+    "A limit order is priced too far through ISE's own quotes",
+    contra_evidence("ISE's own quotes", _ALLOWED, {}, {"contra_price": "ISE's price"}),
+    settings=(_AMOUNT, _PERCENT),
+    audited=True,
+)
+
+
+def check_orders(batch: OrderBatch) -> list[Finding]:
+    applies = batch.on(ISE) & batch.is_limit_order & ~batch.terms["is_quote"]
+    if not applies.any():
+        return []
+    bids, asks = (batch.market.prices[side][:, COLUMN_OF[ISE]] for side in ("bid", "ask"))
+    contra = Contra(batch, "ISE's own contra-side price", bids, asks)
+    allowance = np.maximum(batch.setting(_AMOUNT), percent_of(abs(contra.price), batch.setting(_PERCENT)))
+    results = contra.results(applies, allowance, contra.leg_prices == ABSENT, Result.NO_EXCHANGE_QUOTE)
+    return [Finding(RULE, results, lambda order: contra.explain(order, allowance[order], RULE.settings))]

@@ -1,0 +1,1 @@
+"""The price protections of NYSE Arca and NYSE American."""

@@ -1,0 +1,95 @@
+"""What a rule's file declares, and what its check returns."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Ints
+from tapewatch.messages.fields import Json
+from tapewatch.rules.evidence import Evidence
+from tapewatch.rules.settings import Setting
+
+
+class Rule(NamedTuple):
+    """One alert code. Alert ids are made from the code, so a released one never changes."""
+
+    code: str
+    citation: str
+    meaning: str
+    evidence: Evidence
+    settings: tuple[Setting, ...] = ()
+    audited: bool = False
+    """The exchange must reject an order that fails, so the audit holds it to this rule."""
+
+
+class Result(IntEnum):
+    """A check's result for one input. Those after FAIL name a reason or an excuse."""
+
+    meaning: str
+
+    def __new__(cls, number: int, meaning: str = "") -> Self:
+        member = int.__new__(cls, number)
+        member._value_, member.meaning = number, meaning
+        return member
+
+    NOT_APPLICABLE = 0
+    PASS = 1
+    FAIL = 2
+
+    NO_RULE = 3, "No check applies: another exchange, or a kind of order that the rules leave alone"
+    NO_NBBO = 4, "A series lacks the national bid or offer that the check needs"
+    NO_EXCHANGE_QUOTE = 5, "ISE is not quoting a side that the check needs"
+    STOCK_LEG = 6, "The order has a stock leg, which OPRA does not quote"
+    LATE = 7, "The event is older than the quote history, and one of its series has changed since"
+    NO_CONDITION = 8, "The trade's condition is missing or unknown"
+    NO_FILLS = 9, "The cross reports no fills to compare with the allocation"
+    NO_BOOK = 10, "The cross does not give the book, so only the crowd's priority was tested"
+    INCOMPLETE_CHECKS = 11, "The exchange cannot be audited, because another check was not evaluated"
+    INEXACT_SETTINGS = 12, "The rules file does not say that its ISE values are the real ones"
+
+    SWEEP = 16, "An intermarket sweep order (S, b, d)"
+    AUCTION = 17, "A single-leg auction (a)"
+    MULTI_LEG = 18, "A leg of a complex trade (f to t), other than f to s on ISE"
+    REOPENING = 19, "A reopening after a halt (J)"
+    LATE_REPORT = 20, "Reported late, so the time of execution is unknown (B, D, F, H)"
+    AFTER_HOURS = 21, "Outside regular hours (u, v)"
+    CANCEL = 22, "It cancels an earlier trade (A, C, E, G)"
+    CROSSED_MARKET = 23, "The NBBO was crossed"
+    FLICKER = 24, "The better price had not stood for a whole second"
+
+    @property
+    def outcome(self) -> str:
+        if self >= Result.SWEEP:
+            return "excused"
+        return "not_evaluated" if self >= Result.NO_RULE else self.name.lower()
+
+    @property
+    def reason(self) -> str | None:
+        return self.name.lower() if self > Result.FAIL else None
+
+
+class Explanation(NamedTuple):
+    message: str
+    evidence: Json
+    citation: str | None = None
+    """Where it is narrower than the rule's."""
+
+
+class Finding(NamedTuple):
+    """One rule over one batch."""
+
+    rule: Rule
+    results: Ints
+    """A Result for each input."""
+    explain: Callable[[int], Explanation]
+    """Called only for alerts, so it may take its time. The audit also asks it about passes."""
+
+
+def decide(applies: Flags, *cases: tuple[Flags, Result]) -> Ints:
+    """For each input that a check applies to, the result of the first case that holds, else a pass."""
+    results = np.full(len(applies), Result.PASS, np.uint8)
+    for holds, result in reversed(cases):
+        results[holds] = result
+    return results * applies

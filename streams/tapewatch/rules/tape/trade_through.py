@@ -1,0 +1,37 @@
+"""Trade-throughs on the tape, after the Options Order Protection and Locked/Crossed Market Plan."""
+
+from functools import partial
+
+import numpy as np
+
+from tapewatch.market.arrays import byte_set
+from tapewatch.market.conditions import UNKNOWN
+from tapewatch.rules.breach import breach_arithmetic
+from tapewatch.rules.evidence import Evidence
+from tapewatch.rules.rule import Finding, Result, Rule
+from tapewatch.rules.tape.batch import CANCELS, LEG_PRINTS, TradeBatch
+from tapewatch.rules.tape.better_prices import PRINT, BetterPrices
+
+_ARITHMETIC = partial(breach_arithmetic, allowed="No exception applies, so nothing is allowed")
+RULE = Rule(
+    "trade_through",
+    "Options Order Protection and Locked/Crossed Market Plan",
+    "A print is worse than a price that another exchange showed for the whole second before it",
+    Evidence("price", PRINT, _ARITHMETIC),
+)
+_EXCUSES = np.zeros(256, np.uint8)
+_EXCUSES[CANCELS] = Result.CANCEL
+_EXCUSES[byte_set("Sbd")] = Result.SWEEP
+_EXCUSES[byte_set("a")] = Result.AUCTION
+_EXCUSES[LEG_PRINTS | byte_set("t")] = Result.MULTI_LEG
+_EXCUSES[byte_set("J")] = Result.REOPENING
+_EXCUSES[byte_set("BDFH")] = Result.LATE_REPORT
+_EXCUSES[byte_set("uv")] = Result.AFTER_HOURS
+_EXCUSES[UNKNOWN] = Result.NO_CONDITION
+
+
+def check_trades(batch: TradeBatch) -> list[Finding]:
+    excuses = _EXCUSES[batch.trades["condition"]]
+    better = BetterPrices(RULE, batch, excuses == 0, allowance=np.zeros_like)
+    # ISE's own rule judges the legs printed there, so they are not counted as excused.
+    return [Finding(RULE, better.results() + excuses * ~batch.is_ise_leg, better.explain)]
