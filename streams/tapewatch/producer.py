@@ -7,16 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from tapewatch.engine.events import parse_event
 from tapewatch.formats.files.sorting import SortedEvents
+from tapewatch.formats.files.text.batch import PendingEvents
+from tapewatch.formats.items import Reading
 from tapewatch.formats.rules_file import load_rulebook
-from tapewatch.formats.wire.json.tape import tape_from_json
 from tapewatch.formats.wire.row_checks import faulty_rows
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.publisher import Publisher
 from tapewatch.market.arrays import Records
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.messages.tape import ROW, TAPE_TYPES, Tape
+from tapewatch.messages.tape import ROW, Tape
 
 
 class Producer:
@@ -37,17 +37,10 @@ class Producer:
 
     def send(self, events: Iterable[Mapping[str, Any]]) -> None:
         """Send events of any type. If one is invalid, it raises InvalidEvent and sends none of them."""
-        numbered = list(enumerate(map(dict, events)))
-        on_tape = [(number, event) for number, event in numbered if event.get("type") in TAPE_TYPES]
-        tape, causes = tape_from_json([event for _, event in on_tape])
-        faults = {on_tape[place][0]: cause for place, cause in causes.items()}
-        others = []
-        for number, event in numbered:
-            try:
-                if event.get("type") not in TAPE_TYPES:
-                    others.append(parse_event(event, self._classes))
-            except InvalidEvent as error:
-                faults[number] = str(error)
+        pending = PendingEvents("events", Reading(self._classes))
+        for number, event in enumerate(events):
+            pending.add(number, dict(event))
+        tape, others, faults = pending.take()
         if faults:
             raise InvalidEvent(f"event {min(faults)}: {faults[min(faults)]}")
         self._publisher.send_batch(SortedEvents(tape, others, 0), heartbeats=False)

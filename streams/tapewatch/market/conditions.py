@@ -29,14 +29,6 @@ def parse_quote_condition(value: object) -> int:
     raise InvalidEvent(f"{quoted(value)} is not an OPRA quote type (space, A, B, C, F, I, O, R, T, X or Y)")
 
 
-def format_quote_condition(code: int) -> str | None:
-    return None if code == REGULAR else chr(code)
-
-
-def format_trade_condition(code: int) -> str | None:
-    return None if code == UNKNOWN else chr(code)
-
-
 def parse_trade_condition(value: object) -> int:
     """Letters are case-sensitive, as on OPRA; four-letter names are not."""
     if value is None:

@@ -43,7 +43,7 @@ def parse_net_price(value: object) -> int:
 
 def parse_price(value: object) -> int:
     """The price of one option or share."""
-    units = parse_net_price(value)
+    units = _units(value) if type(value) is str else parse_net_price(value)
     if units < 0:
         raise InvalidEvent(f"{quoted(value)} is negative")
     if units > MAX_PRICE:

@@ -3,73 +3,79 @@
 from collections import Counter
 from collections.abc import Callable
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import orjson
 
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.limits import MAX_FLOOR_ENTRIES
 from tapewatch.market.symbols import Classes, Series
-from tapewatch.messages.declaration import Field, Input, When
-from tapewatch.messages.field_types import (
-    MEMBER,
-    REF,
-    entries,
-    exchange,
-    flag,
-    name,
-    price,
-    series,
-    side,
-    time,
-    whole,
-    word,
-)
+from tapewatch.messages import field_types as types
+from tapewatch.messages.declaration import Field, Input, When, fields_of
 from tapewatch.messages.fields import BUY, SELL, SIDE_NAMES, Json
 
 CROSS = "cross"
 """The counterparty that stands for the opposite order of the cross."""
+_ROLES = ("market_maker", "member", "non_member")
+_KINDS = ("regular", "facilitation", "solicited", "customer")
 
 
 class Interest(NamedTuple):
     """A bid or offer: in the crowd if it has a role, else on the book."""
 
-    id: str
-    side: int
-    price: int
-    size: int
-    customer: bool = False
-    role: str | None = None
-    g_exempt: bool = False
+    id: Annotated[str, types.name("Unique among the book and the crowd, and not `cross`.")]
+    side: Annotated[int, types.side("`buy` for a bid, `sell` for an offer.")]
+    price: Annotated[int, types.price("Its price.")]
+    size: Annotated[int, types.whole("Contracts.")]
+    customer: Annotated[bool, types.flag("It is a Customer's.")] = False
+    role: Annotated[str | None, types.word("A market maker, or whom a broker acts for.", *_ROLES)] = None
+    g_exempt: Annotated[bool, types.flag("A `member` relies on the G exemption.").optional(False)] = False
 
     def to_json(self) -> Json:
         return (_CROWD_ENTRY if self.role else _BOOK_ENTRY).write(self._asdict())
 
 
 class Fill(NamedTuple):
-    against: str
-    price: int
-    size: int
+    against: Annotated[str, types.name("A book or crowd id, or `cross` for the opposite order of the cross.")]
+    price: Annotated[int, types.price("Its price.")]
+    size: Annotated[int, types.whole("Contracts.")]
 
     def to_json(self) -> Json:
         return _FILL.write(self._asdict())
 
 
+def _in_crowd(g_exempt: bool, **values: Any) -> Interest:
+    return Interest(**values, g_exempt=g_exempt and values["role"] == "member")
+
+
+def _floor_list(about: str, entry: Input, make: Callable[..., object], default: object = None) -> Field:
+    return types.entries(about, entry, make, (0, MAX_FLOOR_ENTRIES)).optional(default)
+
+
+_BOOK_ENTRY = Input(None, "A resting bid or offer.", fields_of(Interest, without=("role", "g_exempt")))
+_CROWD_ENTRY = Input(None, "A bid or offer in the crowd.", fields_of(Interest, without=("customer",)))
+_FILL = Input(None, "Contracts traded with one counterparty.", fields_of(Fill))
+_BOOK = _floor_list("The Consolidated Book, in time order. Empty differs from absent.", _BOOK_ENTRY, Interest)
+_CROWD = _floor_list("The trading crowd, in the order of its bids and offers.", _CROWD_ENTRY, _in_crowd, ())
+_FILLS = _floor_list("What the floor reported. Together they may not exceed either order.", _FILL, Fill)
+_IF_AGENCY = When("kind", ("facilitation", "solicited"), remark=", and a {kind} cross needs it")
+
+
 class Cross(NamedTuple):
-    ts: int
-    id: str
+    ts: Annotated[int, types.time("When it was crossed.")]
+    id: Annotated[str, types.REF]
+    exchange: Annotated[int, types.exchange("Whose rules apply.")]
+    kind: Annotated[str, types.word("Rule 6.47(a), (b), (c) or (e).", *_KINDS)]
+    series: Annotated[Series, types.series()]
+    price: Annotated[int, types.price("The proposed price.")]
+    qty: Annotated[int, types.whole("Contracts.")]
+    side: Annotated[int | None, types.side("The agency or original order's.").optional(needed=_IF_AGENCY)]
+    g_exempt: Annotated[bool, types.flag("The cross relies on the G exemption.").optional(False)]
+    member: Annotated[str | None, types.MEMBER]
+    book: Annotated[tuple[Interest, ...] | None, _BOOK]
+    crowd: Annotated[tuple[Interest, ...], _CROWD]
+    fills: Annotated[tuple[Fill, ...] | None, _FILLS]
     option_class: str
-    member: str | None
-    exchange: int
-    kind: str
-    series: Series
-    price: int
-    qty: int
-    side: int | None
-    g_exempt: bool
-    book: tuple[Interest, ...] | None
-    crowd: tuple[Interest, ...]
-    fills: tuple[Fill, ...] | None
 
     @property
     def interest(self) -> tuple[Interest, ...]:
@@ -83,55 +89,8 @@ class Cross(NamedTuple):
         return CROSS_EVENT.write(self._asdict())
 
 
-def _in_crowd(g_exempt: bool, **values: Any) -> Interest:
-    return Interest(**values, g_exempt=g_exempt and values["role"] == "member")
-
-
-def _floor_list(about: str, entry: Input, make: Callable[..., object], default: object = None) -> Field:
-    return entries(about, entry, make, (0, MAX_FLOOR_ENTRIES)).optional(default)
-
-
-_AMOUNT = {"price": price("Its price."), "size": whole("Contracts.")}
-_INTEREST = {
-    "id": name("Unique among the book and the crowd, and not `cross`."),
-    "side": side("`buy` for a bid, `sell` for an offer."),
-    **_AMOUNT,
-}
-_IN_CROWD = {
-    "role": word("A market maker, or whom a broker acts for.", "market_maker", "member", "non_member"),
-    "g_exempt": flag("It relies on the G exemption. Ignored unless the role is `member`.").optional(False),
-}
-_AGAINST = {"against": name("A book or crowd id, or `cross` for the opposite order of the cross.")}
-_BOOK_ENTRY = Input(None, "A resting bid or offer.", _INTEREST | {"customer": flag("It is a Customer's.")})
-_CROWD_ENTRY = Input(None, "A bid or offer in the crowd.", _INTEREST | _IN_CROWD)
-_FILL = Input(None, "Contracts traded with one counterparty.", _AGAINST | _AMOUNT)
-CROSS_EVENT = Input(
-    "cross",
-    "A floor cross, the interest that it met, and what the floor reported.",
-    {
-        "ts": time("When it was crossed."),
-        "id": REF,
-        "exchange": exchange("Whose rules apply."),
-        "kind": word("Rule 6.47(a), (b), (c) or (e).", "regular", "facilitation", "solicited", "customer"),
-        "series": series(),
-        "price": price("The proposed price."),
-        "qty": whole("Contracts."),
-        "side": side("The agency or original order's. Required for `facilitation` and `solicited`.").optional(
-            needed=When("kind", ("facilitation", "solicited"), remark=", and a {kind} cross needs it")
-        ),
-        "g_exempt": flag("The cross relies on the G exemption.").optional(False),
-        "member": MEMBER,
-        "book": _floor_list(
-            "The Consolidated Book, in time order. Empty is not the same as absent.", _BOOK_ENTRY, Interest
-        ),
-        "crowd": _floor_list(
-            "The trading crowd, in the order of its bids and offers.", _CROWD_ENTRY, _in_crowd, ()
-        ),
-        "fills": _floor_list(
-            "What the floor reported. Together they may not exceed either order.", _FILL, Fill
-        ),
-    },
-)
+_ABOUT = "A floor cross, the interest that it met, and what the floor reported."
+CROSS_EVENT = Input("cross", _ABOUT, fields_of(Cross))
 
 
 def _check_counterparties(cross: Cross) -> None:

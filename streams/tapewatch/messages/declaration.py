@@ -1,7 +1,7 @@
 """How a message is declared. One declaration reads it, writes it back and gives its JSON Schema."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
 
 import orjson
 
@@ -10,6 +10,7 @@ from tapewatch.messages import schema
 from tapewatch.messages.fields import Json
 
 REQUIRED = object()
+_NOTHING: Json = {}
 
 
 class InvalidEntry(InvalidEvent):
@@ -29,6 +30,10 @@ class When(NamedTuple):
         key, negated = field.key or self.name, self.negated
         meanings = {field.parse(one) if one or field.required else field.default for one in self.spellings}
         return lambda values: (values[key] in meanings) != negated
+
+    def __str__(self) -> str:
+        values = " or ".join(f"`{one}`" if one else "null" for one in self.spellings)
+        return f"{'unless' if self.negated else 'if'} `{self.name}` is {values}"
 
     def demanding(self, name: str) -> Json:
         holds = {"properties": {self.name: {"enum": list(self.spellings)}}}
@@ -57,9 +62,9 @@ class Field(NamedTuple):
         self, default: object = None, needed: When | None = None, ignored: When | None = None
     ) -> "Field":
         """A null counts as absent."""
-        return self._replace(
-            schema=schema.or_null(self.schema), default=default, needed=needed, ignored=ignored
-        )
+        about = {"description": f"{self.schema['description']} Required {needed}."} if needed else {}
+        described = schema.or_null(self.schema) | about
+        return self._replace(schema=described, default=default, needed=needed, ignored=ignored)
 
     def stored_as(self, key: str) -> "Field":
         return self._replace(key=key)
@@ -77,43 +82,49 @@ class Input:
         if demands := [field.needed.demanding(name) for name, field in fields.items() if field.needed]:
             more["allOf"] = demands
         self.schema = schema.record(about, described, kind, **more)
+        self._defaults = {one.key or name: one.default for name, one in fields.items() if not one.required}
+        self._readers, self._writers = [], []
+        for name, one in fields.items():
+            needed, ignored = (w.test(fields[w.name]) if w else None for w in (one.needed, one.ignored))
+            self._readers.append((name, one.key or name, one.parse, one.required, needed, ignored))
+            self._writers.append((name, one.key or name, one.write, one.required, ignored))
 
-        def test(when: When | None) -> Callable[[Json], bool] | None:
-            return when.test(fields[when.name]) if when else None
-
-        self._steps = [
-            (name, one.key or name, one.parse, one.write, one.default, test(one.needed), test(one.ignored))
-            for name, one in fields.items()
-        ]
-
-    def read(self, event: Json) -> Json:
-        """Each field's value or default. Raises InvalidEvent, naming the first field that is wrong."""
-        values: Json = {}
-        for name, key, parse, _, default, needed, ignored in self._steps:
-            given = event.get(name)
-            if given is None:
-                if default is not REQUIRED and not (needed and needed(values)):
-                    values[key] = default
+    def read(self, event: Json, others: Json = _NOTHING) -> Json:
+        """Each field's value or default, on top of `others`. Raises InvalidEvent for the first wrong one."""
+        values = others | self._defaults
+        for name, key, parse, required, needed, ignored in self._readers:
+            if (given := event.get(name)) is None:
+                if not (required or (needed and needed(values))):
                     continue
                 if name not in event:
                     when = self.fields[name].needed
                     raise InvalidEvent(f"{name} is missing{when.remark.format(**values) if when else ''}")
             try:
-                values[key] = default if ignored and ignored(values) else parse(given)
+                if not (ignored and ignored(values)):
+                    values[key] = parse(given)
             except InvalidEvent as error:
                 raise InvalidEvent(f"{name}{'' if type(error) is InvalidEntry else ': '}{error}") from error
         return values
 
     def write(self, values: Json) -> Json:
         """The one spelling of these values, which `read` turns back into them."""
-        written = {"type": self.kind} if self.kind else {}
-        for name, key, _, write, default, _, ignored in self._steps:
-            value = values[key]
-            if write and value is not None:
+        written: Json = {"type": self.kind} if self.kind else {}
+        for name, key, write, required, ignored in self._writers:
+            if (value := values[key]) is not None and write:
                 value = write(value)
-            if default is REQUIRED or not (value is None or (ignored and ignored(values))):
+            if required or not (value is None or (ignored and ignored(values))):
                 written[name] = value
         return written
+
+
+def fields_of(values: type, without: tuple[str, ...] = ()) -> dict[str, Field]:
+    """The fields that a class declares in its annotations, as in `qty: Annotated[int, whole("Units.")]`."""
+    hints = get_type_hints(values, include_extras=True).items()
+    return {
+        name: get_args(hint)[1]
+        for name, hint in hints
+        if get_origin(hint) is Annotated and name not in without
+    }
 
 
 class OutputType:

@@ -1,11 +1,11 @@
 """The kinds of field in an input: what each accepts, how it is written back, and its schema."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache
 from operator import methodcaller
 from typing import Any
 
-from tapewatch.market import limits, prices, symbols
+from tapewatch.market import conditions, limits, prices, symbols
 from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.exchanges import EXCHANGES, LETTERS, parse_exchange
 from tapewatch.market.times import SECOND_NS, parse_time
@@ -45,10 +45,6 @@ def name(about: str, *, may_be_empty: bool = False) -> Field:
     )
 
 
-def prose(about: str, longest: int) -> Field:
-    return Field(schema.text(about, maxLength=longest), partial(fields.text, longest=longest))
-
-
 def flag(about: str) -> Field:
     return Field(schema.flag(about), fields.flag)
 
@@ -78,15 +74,20 @@ def exchange(about: str) -> Field:
     return Field(described, parse_exchange, {ord(letter): letter for letter in LETTERS}.get)
 
 
+@lru_cache(maxsize=1 << 16)
+def _symbol(series: symbols.Series) -> str:
+    return symbols.format_series(*series)
+
+
 def series(about: str = "The option.") -> Field:
     about += " An OSI symbol: padded or not, in any case, with or without `O:`."
     described = schema.text(about, pattern="^([Oo]:)?.{1,12} *[0-9]{6}[CPcp][0-9]{8}$")
-    return Field(described, symbols.parse_series, lambda series: symbols.format_series(*series))
+    return Field(described, symbols.parse_series, _symbol)
 
 
 def ticker(about: str) -> Field:
     described = schema.text(f"{about} Punctuation is dropped, so BRK.B is BRKB.", minLength=1)
-    return Field(described, symbols.parse_stock, lambda stock: symbols.format_series(*stock))
+    return Field(described, symbols.parse_stock, _symbol)
 
 
 def entries(
@@ -118,5 +119,15 @@ def entries(
     return Field(described, parse, lambda made: [entry.write(values_of(one)) for one in made])
 
 
+QUOTE_CONDITION = Field(
+    schema.word("OPRA's quote type, `?` if unknown. Regular by default.", "", *conditions.QUOTE_CONDITIONS),
+    conditions.parse_quote_condition,
+    lambda code: None if code == conditions.REGULAR else chr(code),
+)
+TRADE_CONDITION = Field(
+    schema.or_null(schema.text("OPRA's letter or four-letter name. Null or unknown is not evaluated.")),
+    conditions.parse_trade_condition,
+    lambda code: None if code == conditions.UNKNOWN else chr(code),
+)
 REF = name("The sender's id. Results give it as `ref`.")
 MEMBER = name("The member firm. Alerts repeat it.", may_be_empty=True).optional()

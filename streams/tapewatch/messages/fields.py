@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
+import orjson
+
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.limits import MAX_SIZE, MAX_TEXT_LENGTH
+from tapewatch.market.limits import MAX_RECORD_BYTES, MAX_SIZE, MAX_TEXT_LENGTH
 
 Json: TypeAlias = dict[str, Any]
 T = TypeVar("T")
@@ -34,6 +36,25 @@ def an_object(value: object) -> Json:
     return value
 
 
+def load_object(text: bytes | str) -> Json:
+    """Each text is parsed alone, so two broken ones can never merge into a valid one."""
+    if len(text) > MAX_RECORD_BYTES:
+        raise InvalidEvent(f"{len(text):,} bytes are more than the limit of {MAX_RECORD_BYTES:,}")
+    try:
+        return an_object(orjson.loads(text))
+    except orjson.JSONDecodeError as error:
+        raise InvalidEvent(f"not JSON: {error.msg} at character {error.pos + 1}") from error
+
+
+def type_of(event: Json, known: tuple[str, ...], whose: str = "") -> str:
+    kind: str = event.get("type", "")
+    if kind not in known:
+        raise InvalidEvent(
+            f"type: {quoted(required(event, 'type', text))} is not one of{whose}: {', '.join(known)}"
+        )
+    return kind
+
+
 @cache
 def whole_number(least: int, most: int) -> Callable[[object], int]:
     def parse(value: object) -> int:
@@ -47,9 +68,9 @@ def whole_number(least: int, most: int) -> Callable[[object], int]:
 
 def one_of(meanings: Mapping[str, T]) -> Callable[[object], T]:
     def parse(value: object) -> T:
-        if type(value) is not str or value.lower() not in meanings:
+        if type(value) is not str or (word := value.lower()) not in meanings:
             raise InvalidEvent(f"{quoted(value)} is not one of: {', '.join(meanings)}")
-        return meanings[value.lower()]
+        return meanings[word]
 
     return parse
 

@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from tapewatch.market.errors import InvalidEvent, quoted
 from tapewatch.market.symbols import Classes
-from tapewatch.messages import fields
 from tapewatch.messages.crosses import CROSS_EVENT, Cross, parse_cross
 from tapewatch.messages.declaration import Input
-from tapewatch.messages.fields import Json
+from tapewatch.messages.fields import Json, type_of
 from tapewatch.messages.orders import EXECUTION, ORDER, Order, parse_order
 from tapewatch.messages.settings import Change, Settings, declare_setting, parse_change
 from tapewatch.messages.tape import TAPE_EVENTS, TAPE_TYPES
@@ -29,9 +27,6 @@ def declare_inputs(settings: Settings) -> list[Input]:
 
 
 def parse_input(settings: Settings, event: Json, classes: Classes) -> Event:
-    kind = fields.required(event, "type", fields.text)
-    if kind in _PARSERS:
-        return _PARSERS[kind](event, classes)
-    if kind in SETTING_TYPES:
-        return parse_change(event, classes, settings)
-    raise InvalidEvent(f"type: {quoted(kind)} is not one of: {', '.join(INPUT_TYPES)}")
+    """The caller gives events of the tape's types to `parse_row` instead."""
+    kind = type_of(event, INPUT_TYPES)
+    return parse_change(event, classes, settings) if kind in SETTING_TYPES else _PARSERS[kind](event, classes)

@@ -13,22 +13,8 @@ import numpy as np
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.limits import MAX_LEGS, MAX_RATIO, MIN_LEGS
 from tapewatch.market.symbols import STOCK, Classes, Series, format_series
+from tapewatch.messages import field_types as types
 from tapewatch.messages.declaration import Field, Input, When
-from tapewatch.messages.field_types import (
-    MEMBER,
-    REF,
-    choice,
-    entries,
-    exchange,
-    mark,
-    name,
-    price,
-    series,
-    side,
-    ticker,
-    time,
-    whole,
-)
 from tapewatch.messages.fields import BUY, Json
 
 ACCEPTED, REJECTED = 1, 2
@@ -90,7 +76,8 @@ class Order(NamedTuple):
         return blake2b(self.packed_terms + self.packed_legs + names, digest_size=16).digest()
 
     def to_json(self) -> Json:
-        values = self._asdict() | self.terms._asdict() | {"legs": self.legs}
+        values = dict(zip(_VALUE_NAMES, self + TERMS_BYTES.unpack(self.packed_terms), strict=True))
+        values["legs"] = LEG_BYTES.iter_unpack(self.packed_legs)
         return (EXECUTION if values["is_execution"] else ORDER).write(values)
 
 
@@ -100,16 +87,17 @@ def _make_leg(stock: Series | None, series: Series, side: int, ratio: int, price
     return Leg(*(stock or series), side, ratio, price)
 
 
-def _leg_values(leg: Leg) -> Json:
-    stock, option = (leg[:2], None) if leg.contract == STOCK else (None, leg[:2])
-    return {"stock": stock, "series": option, "side": leg.side, "ratio": leg.ratio, "price": leg.price}
+def _leg_values(leg: tuple[int, ...]) -> Json:
+    _, contract, side, ratio, price = leg
+    stock, series = (leg[:2], None) if contract == STOCK else (None, leg[:2])
+    return {"stock": stock, "series": series, "side": side, "ratio": ratio, "price": price}
 
 
 LEG_FIELDS = {
-    "stock": ticker("In place of `series`, for a stock leg.").optional(),
-    "series": series().optional(needed=When("stock", (None,))),
-    "side": side("What the buyer of one unit does with this leg."),
-    "ratio": whole("Contracts, or shares of stock, in one unit.", most=MAX_RATIO),
+    "stock": types.ticker("In place of `series`, for a stock leg.").optional(),
+    "series": types.series().optional(needed=When("stock", (None,))),
+    "side": types.side("What the buyer of one unit does with this leg."),
+    "ratio": types.whole("Contracts, or shares of stock, in one unit.", most=MAX_RATIO),
 }
 
 
@@ -117,52 +105,52 @@ def _legs(**more: Field) -> Field:
     either = [{"required": ["series"]}, {"required": ["stock"]}]
     leg = Input(None, "One option or the stock.", LEG_FIELDS | more, oneOf=either)
     about = "All of one class, and no series twice."
-    return entries(about, leg, _make_leg, (MIN_LEGS, MAX_LEGS), _leg_values)
+    return types.entries(about, leg, _make_leg, (MIN_LEGS, MAX_LEGS), _leg_values)
 
 
 _IF_MARKET = When("order_type", ("market",))
-_ORDER_TYPE = choice("The default is `limit`.", {"limit": False, "market": True})
+_ORDER_TYPE = types.choice("The default is `limit`.", {"limit": False, "market": True})
 _SHARED = {
-    "id": REF,
-    "exchange": exchange("Whose rules apply."),
-    "qty": whole("Units of the strategy."),
-    "side": side("`sell` flips every leg and the sign of the price. The default is `buy`.").optional(BUY),
+    "id": types.REF,
+    "exchange": types.exchange("Whose rules apply."),
+    "qty": types.whole("Units of the strategy."),
+    "side": types.side("`sell` flips every leg and the price's sign. The default is `buy`.").optional(BUY),
     "order_type": _ORDER_TYPE.optional(False).stored_as("is_market"),
 }
 _MECHANISMS = {"facilitation": 1, "solicited": 2, "pim": 3}
-_MECHANISM = choice("The ISE auction, if any. It lifts paragraph (c).", _MECHANISMS).optional(0)
+_MECHANISM = types.choice("The ISE auction, if any. It lifts paragraph (c).", _MECHANISMS).optional(0)
+_REPORTS = {"accepted": ACCEPTED, "rejected": REJECTED}
+_NET_PRICE = types.price("Net, for one unit; a credit is negative.", signed=True)
 ORDER = Input(
     "order",
     "A complex order or quote, as the exchange received it.",
     {
-        "ts": time("When the exchange received it."),
+        "ts": types.time("When the exchange received it."),
         **_SHARED,
-        "price": price(
-            "Net, for one unit; a credit is negative. Required unless a market order.", signed=True
-        ).optional(0, needed=_IF_MARKET._replace(negated=True), ignored=_IF_MARKET),
+        "price": _NET_PRICE.optional(0, needed=_IF_MARKET._replace(negated=True), ignored=_IF_MARKET),
         "legs": _legs(),
-        "member": MEMBER,
+        "member": types.MEMBER,
         "mechanism": _MECHANISM,
-        "reported": choice(
-            "What the exchange's price protections did. It turns the audit on.",
-            {"accepted": ACCEPTED, "rejected": REJECTED},
-        ).optional(0),
-        "is_quote": mark("A market maker's complex quote."),
+        "reported": types.choice("What the exchange did with it. It turns the audit on.", _REPORTS).optional(
+            0
+        ),
+        "is_quote": types.mark("A market maker's complex quote."),
     },
 )
 EXECUTION = Input(
     "execution",
     "An execution of a complex order, with each leg's price.",
     {
-        "ts": time("When it executed."),
+        "ts": types.time("When it executed."),
         **_SHARED,
-        "legs": _legs(price=price("What one contract or share traded at.")),
-        "member": MEMBER,
-        "order_id": name("The order that executed.", may_be_empty=True).optional(),
+        "legs": _legs(price=types.price("What one contract or share traded at.")),
+        "member": types.MEMBER,
+        "order_id": types.name("The order that executed.", may_be_empty=True).optional(),
         "mechanism": _MECHANISM,
-        "no_trade_through": mark("The member asked that no leg trade through the NBBO."),
+        "no_trade_through": types.mark("The member asked that no leg trade through the NBBO."),
     },
 )
+_VALUE_NAMES = Order._fields + Terms._fields
 _NO_TERMS: Json = dict.fromkeys(Terms._fields, 0)
 _terms_in = itemgetter(*Terms._fields)
 
@@ -181,7 +169,7 @@ def _class_of(legs: tuple[Leg, ...], classes: Classes) -> str:
 def parse_order(event: Json, classes: Classes) -> Order:
     """An `order` or `execution` event."""
     executed = event["type"] == "execution"
-    values = _NO_TERMS | (EXECUTION if executed else ORDER).read(event)
+    values = (EXECUTION if executed else ORDER).read(event, _NO_TERMS)
     legs = values["legs"]
     values["leg_count"], values["is_execution"] = len(legs), executed
     names = values["id"], _class_of(legs, classes), values["member"], values.get("order_id")

@@ -70,6 +70,7 @@ def declare_setting(settings: Settings) -> Input:
     about = "The new values. A name that the exchange does not have is invalid."
     new_values = _by_setting(about, settings, lambda about: types.price(about).schema, minProperties=1)
     option_class = types.ticker("Limits it to one class. NYSE's settings need this.").schema
+    reason = schema.text("Repeated in the notice.", maxLength=MAX_REASON_LENGTH)
     return Input(
         "setting",
         "A change of settings. One beyond what its rule allows is invalid and changes nothing.",
@@ -82,7 +83,7 @@ def declare_setting(settings: Settings) -> Input:
             "class": Field(option_class, parse_root).optional(),
             "series": types.series("Limits it to one series.").optional(),
             "until": types.time("Its end, not included. NYSE's settings need this.").optional(),
-            "reason": types.prose("Repeated in the notice.", MAX_REASON_LENGTH).optional(),
+            "reason": Field(reason, partial(fields.text, longest=MAX_REASON_LENGTH)).optional(),
         },
     )
 

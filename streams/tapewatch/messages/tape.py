@@ -9,31 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapewatch.market.arrays import Ints, Records, join
-from tapewatch.market.conditions import (
-    QUOTE_CONDITIONS,
-    REGULAR,
-    format_quote_condition,
-    format_trade_condition,
-    parse_quote_condition,
-    parse_trade_condition,
-)
-from tapewatch.market.errors import InvalidEvent
+from tapewatch.market.conditions import REGULAR
 from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED
 from tapewatch.market.history import QUOTE_FIELDS
 from tapewatch.market.limits import MAX_SIZE
-from tapewatch.messages import fields, schema
+from tapewatch.messages import field_types as types
 from tapewatch.messages.declaration import Field, Input, When
-from tapewatch.messages.field_types import (
-    exchange,
-    name,
-    price,
-    quoted_price,
-    series,
-    ticker,
-    time,
-    whole,
-)
-from tapewatch.messages.fields import Json, required
+from tapewatch.messages.fields import Json, type_of
 
 QUOTE, STOCK_QUOTE, TRADE, HEARTBEAT = b"QSTH"
 
@@ -83,33 +65,26 @@ def heartbeat_row(ts_ns: int) -> Row:
 
 
 def _size(side: str) -> Field:
-    size = whole(f"Contracts. Required unless `{side}` is null.", 0, MAX_SIZE)
-    return size.optional(0, needed=When(side, (None,), negated=True))
+    return types.whole("Contracts.", 0, MAX_SIZE).optional(0, needed=When(side, (None,), negated=True))
 
 
 def _shown_by(about: str) -> Field:
-    return exchange(about).optional(UNNAMED, ignored=When("exchange", ("O",), negated=True))
+    return types.exchange(about).optional(UNNAMED, ignored=When("exchange", ("O",), negated=True))
 
 
-_QUOTE_TYPE = schema.word(
-    "OPRA's quote type, or `?` if unknown. The default is regular.", "", *QUOTE_CONDITIONS
-)
-_TRADE_TYPE = schema.or_null(
-    schema.text("OPRA's letter or four-letter name. Null or unknown is not evaluated.")
-)
 # Each value is stored in the column of ROW that has its name.
 QUOTE_EVENT = Input(
     "quote",
     "One exchange's bid and offer in one series. It replaces that exchange's last.",
     {
-        "ts": time("When it was quoted."),
-        "series": series(),
-        "exchange": exchange("Who quotes; `O` for a vendor's consolidated quote."),
-        "bid": quoted_price("Null if there is none."),
+        "ts": types.time("When it was quoted."),
+        "series": types.series(),
+        "exchange": types.exchange("Who quotes; `O` for a vendor's consolidated quote."),
+        "bid": types.quoted_price("Null if there is none."),
         "bid_size": _size("bid"),
-        "ask": quoted_price("Null or zero if there is none."),
+        "ask": types.quoted_price("Null or zero if there is none."),
         "ask_size": _size("ask"),
-        "condition": Field(_QUOTE_TYPE, parse_quote_condition, format_quote_condition).optional(REGULAR),
+        "condition": types.QUOTE_CONDITION.optional(REGULAR),
         "bid_exchange": _shown_by("With exchange `O`, whose bid it is."),
         "ask_exchange": _shown_by("With exchange `O`, whose offer it is."),
     },
@@ -118,29 +93,29 @@ STOCK_QUOTE_EVENT = Input(
     "stock_quote",
     "A stock's national best bid and offer.",
     {
-        "ts": time("When it was quoted."),
-        "symbol": ticker("The ticker.").stored_as("series"),
-        "bid": quoted_price("Null if there is none."),
-        "ask": quoted_price("Null if there is none."),
+        "ts": types.time("When it was quoted."),
+        "symbol": types.ticker("The ticker.").stored_as("series"),
+        "bid": types.quoted_price("Null if there is none."),
+        "ask": types.quoted_price("Null if there is none."),
     },
 )
 TRADE_EVENT = Input(
     "trade",
     "A print on the tape, or the cancel of one.",
     {
-        "ts": time("When it printed."),
-        "series": series(),
-        "exchange": exchange("Where it traded."),
-        "price": price("The price of one contract.").stored_as("bid"),
-        "size": whole("Contracts.", most=MAX_SIZE).stored_as("bid_size"),
-        "condition": Field(_TRADE_TYPE, parse_trade_condition, format_trade_condition),
-        "id": name("The default derives from the content and its count among identical prints.").optional(),
+        "ts": types.time("When it printed."),
+        "series": types.series(),
+        "exchange": types.exchange("Where it traded."),
+        "price": types.price("The price of one contract.").stored_as("bid"),
+        "size": types.whole("Contracts.", most=MAX_SIZE).stored_as("bid_size"),
+        "condition": types.TRADE_CONDITION,
+        "id": types.name("By default, derived from its content and its count among repeats.").optional(),
     },
 )
 HEARTBEAT_EVENT = Input(
     "heartbeat",
     "A promise that no earlier quote is still to come. It has no key: send one to each partition.",
-    {"ts": time("The time that the partition's quotes have reached.")},
+    {"ts": types.time("The time that the partition's quotes have reached.")},
 )
 TAPE_EVENTS = {
     QUOTE: QUOTE_EVENT,
@@ -157,10 +132,8 @@ _columns_in = itemgetter(*_COLUMNS)
 
 def parse_row(event: Json) -> tuple[Row, str | None]:
     """One tape event as a row, with the trade's id if it has one."""
-    given = required(event, "type", fields.text)
-    if not (kind := _KINDS.get(given)):
-        raise InvalidEvent(f"type: {given!r} is not one of: {', '.join(TAPE_TYPES)}")
-    values: Json = _UNUSED | TAPE_EVENTS[kind].read(event)
+    kind = _KINDS[type_of(event, TAPE_TYPES)]
+    values = TAPE_EVENTS[kind].read(event, _UNUSED)
     row: Any = (*_columns_in(values), kind, *values["series"])
     return row, values["id"]
 

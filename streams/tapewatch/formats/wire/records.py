@@ -9,12 +9,10 @@ import orjson
 from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.frames import is_frame
 from tapewatch.formats.wire.json.orders import plain_orders
-from tapewatch.formats.wire.json.text import load_object
-from tapewatch.market.errors import InvalidEvent, quoted
+from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes
-from tapewatch.messages import fields
-from tapewatch.messages.fields import Json
+from tapewatch.messages.fields import Json, load_object, type_of
 from tapewatch.messages.inputs import Event
 
 MOST_FAULTS_PER_RECORD = 100
@@ -110,9 +108,7 @@ def _parse_events(objects: Objects, types: tuple[str, ...], classes: Classes) ->
     for place in [place for place, made in enumerate(events) if made is None]:
         event = objects.events[place]
         try:
-            if event.get("type") not in types:
-                kind = quoted(fields.required(event, "type", fields.text))
-                raise InvalidEvent(f"type: {kind} is not one of this topic's: {', '.join(types)}")
+            type_of(event, types, " this topic's")
             events[place] = parse_event(event, classes)
         except InvalidEvent as error:
             objects.faults.append(Fault(objects.records[place], str(error), objects.lines[place]))

@@ -8,7 +8,7 @@ from tapewatch.formats.wire.json.tape import tape_from_json
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.messages.fields import Json
 from tapewatch.messages.inputs import Event
-from tapewatch.messages.tape import TAPE_TYPES
+from tapewatch.messages.tape import TAPE_TYPES, Tape
 
 FULL_CHARACTERS = 1 << 20
 """How much input a reader puts into a batch before it drains it."""
@@ -41,13 +41,16 @@ class PendingEvents:
         if cause not in earlier:
             self._causes[number] = f"{earlier}; {cause}"
 
-    def drain(self) -> Iterator[Item]:
+    def take(self) -> tuple[Tape, list[Event], dict[int, str]]:
+        """What was valid, and by number the cause for the rest. It leaves nothing pending."""
         tape, causes = tape_from_json(self._tape)
         for index, cause in causes.items():
             self.refuse(self._numbers[index], cause)
-        if len(tape):
-            yield tape
-        yield from self._events
-        for number, cause in sorted(self._causes.items()):
-            yield Invalid(self.place(number), cause)
+        taken = tape, self._events, self._causes
         self._tape, self._numbers, self._events, self._causes = [], [], [], {}
+        return taken
+
+    def drain(self) -> Iterator[Item]:
+        tape, events, causes = self.take()
+        yield from [tape, *events] if len(tape) else events
+        yield from (Invalid(self.place(number), cause) for number, cause in sorted(causes.items()))

@@ -8,9 +8,8 @@ from tapewatch.formats.files.text.batch import FULL_CHARACTERS, PendingEvents
 from tapewatch.formats.files.text.lines import BOM, Line, readable
 from tapewatch.formats.files.text.moments import parse_moment
 from tapewatch.formats.items import Item, Reading
-from tapewatch.formats.wire.json.text import load_object
 from tapewatch.market.errors import CannotRun, InvalidEvent
-from tapewatch.messages.fields import Json, required
+from tapewatch.messages.fields import Json, load_object, required
 from tapewatch.messages.inputs import INPUT_TYPES, ORDER_TYPES, SETTING_TYPES
 
 _EVENT = re.compile(rf'"type"\s*:\s*"\s*({"|".join(INPUT_TYPES)})\s*"', re.IGNORECASE)
