@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from tapewatch.engine.outputs import DEAD_LETTERS, Output
 from tapewatch.formats.wire.records import Fault
+from tapewatch.formats.wire.registry_prefix import without_prefix
 from tapewatch.kafka.reader import FetchedRecords
 from tapewatch.messages.outputs import dead_letter
 
@@ -12,7 +13,7 @@ def dead_letters(batch: FetchedRecords, faults: Iterable[Fault]) -> Iterator[Out
     for fault in faults:
         message, value = batch.messages[fault.record], batch.values[fault.record]
         if fault.line:
-            value = value.split(b"\n", fault.line)[fault.line - 1]
+            value = without_prefix(value).split(b"\n", fault.line)[fault.line - 1]
         topic, partition, offset = str(message.topic()), message.partition(), message.offset()
         letter = dead_letter(topic, partition, offset, fault.line, fault.cause, message.key(), value)
         yield Output(DEAD_LETTERS, topic, letter)

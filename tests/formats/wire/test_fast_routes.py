@@ -11,6 +11,7 @@ import pytest
 from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.json.byte_layout import layout_of, read_matching
 from tapewatch.formats.wire.json.orders import plain_orders
+from tapewatch.formats.wire.registry_prefix import without_prefix
 from tapewatch.market.symbols import Classes
 from tapewatch.messages.tape import parse_row
 from tapewatch.simulate.market import simulate
@@ -25,6 +26,7 @@ ODD_VALUES = [
 WRITERS = {
     "compact": orjson.dumps,
     "spaced": lambda event: json.dumps(event).encode() + b"\n",
+    "prefixed": lambda event: b"\0\0\0\0\n" + orjson.dumps(event),
     "sorted": lambda event: json.dumps(event, sort_keys=True).encode(),
 }
 
@@ -54,7 +56,8 @@ def test_quotes_read_by_layout_are_those_that_the_parser_would_make(writer, seed
     rows, matches = read_matching(layout_of(records[0]), records, np.array(list(map(len, records))))
     assert matches[:sound].all()
     assert 20 < matches[sound:].sum() < len(records) // 3
-    assert rows.tolist() == [parse_row(orjson.loads(records[place]))[0] for place in np.flatnonzero(matches)]
+    texts = [without_prefix(records[place]) for place in np.flatnonzero(matches)]
+    assert rows.tolist() == [parse_row(orjson.loads(text))[0] for text in texts]
 
 
 @pytest.mark.parametrize("seed", range(4))

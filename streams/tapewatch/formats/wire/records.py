@@ -1,4 +1,4 @@
-"""Kafka record values to events. A value is one JSON event, or several as JSON Lines."""
+"""Kafka record values to events. A value is one JSON event, or several as JSON Lines, prefixed or not."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,6 +9,7 @@ import orjson
 from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.frames import is_frame
 from tapewatch.formats.wire.json.orders import plain_orders
+from tapewatch.formats.wire.registry_prefix import why_unreadable, without_prefix
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes
@@ -39,6 +40,9 @@ class Objects(NamedTuple):
 
 def _load_lines(value: bytes, record: int) -> tuple[dict[int, Json], list[Fault]]:
     """The objects of one record by line number."""
+    if cause := why_unreadable(value):
+        return {}, [Fault(record, cause)]
+    value = without_prefix(value)
     try:
         return {0: load_object(value)}, []
     except InvalidEvent as error:
@@ -56,8 +60,10 @@ def _load_lines(value: bytes, record: int) -> tuple[dict[int, Json], list[Fault]
 
 
 def load_objects(values: Sequence[bytes], records: Sequence[int]) -> Objects:
+    # A prefixed value sorts first, so one comparison each spares the usual batch the step.
+    texts = list(map(without_prefix, values)) if min(values).startswith(b"\0") else values
     try:
-        events = list(map(orjson.loads, values)) if max(map(len, values)) <= MAX_RECORD_BYTES else []
+        events = list(map(orjson.loads, texts)) if max(map(len, texts)) <= MAX_RECORD_BYTES else []
     except orjson.JSONDecodeError:
         events = []  # the loop below finds which, and says why
     if set(map(type, events)) == {dict}:

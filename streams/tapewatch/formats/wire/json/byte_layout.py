@@ -23,6 +23,7 @@ from tapewatch.formats.wire.json.columns import (
     series_of_text,
 )
 from tapewatch.formats.wire.json.tape import NUMBER_FIELDS, clear_side_exchanges
+from tapewatch.formats.wire.registry_prefix import prefix_length
 from tapewatch.market.arrays import Flags, Ints, Records, select
 from tapewatch.market.limits import MAX_TS_NS, MIN_TS_NS
 from tapewatch.messages.tape import QUOTE, ROW
@@ -52,9 +53,10 @@ class Layout(NamedTuple):
 
 def layout_of(record: bytes) -> Layout | None:
     """None unless the record is one flat JSON object with a quote's fields and no others."""
-    if len(record) > _LONGEST_RECORD or not record.startswith(b"{"):
+    opening = prefix_length(record)  # a Schema Registry prefix becomes part of the first fixed bytes
+    if len(record) > _LONGEST_RECORD or not record.startswith(b"{", opening):
         return None
-    slots, names, fixed_from, at = [], [], 0, 1
+    slots, names, fixed_from, at = [], [], 0, opening + 1
     while record[at - 1 : at] != b"}":
         if not (pair := _PAIR.match(record, at)):
             return None
