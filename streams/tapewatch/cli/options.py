@@ -57,7 +57,9 @@ def parsed_by(parse: Callable[[Any], object]) -> Callable[[click.Context, click.
 FILE = click.Path(path_type=Path, readable=False)
 broker_option = option("--broker", metavar="HOST:PORT", help=f"Kafka's address.  [default: {DEFAULT_BROKER}]")
 prefix_option = option("--prefix", default="", help="Put before every topic, group and transactional id.")
-kafka_config_option = option("--kafka-config", type=FILE, metavar="FILE", help="TLS and SASL properties.")
+kafka_config_option = option(
+    "--kafka-config", type=FILE, metavar="FILE", help="librdkafka's or Java's client properties."
+)
 rules_file_option = option("--rules", type=FILE, metavar="FILE", help="Ticks, root aliases and ISE's values.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON Lines even on a terminal.")
 all_option = click.option("--all", "everything", is_flag=True, help="Also write verdicts and notices.")

@@ -4,14 +4,16 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
-from tapewatch.kafka.security import load_kafka_config
+from tapewatch.kafka.config import KafkaConfig, load_kafka_config
+from tapewatch.kafka.security import MSK_IAM
+from tapewatch.kafka.tokens import NoToken, Tokens, fetch_oidc_token, msk_signer
 from tapewatch.market.errors import CannotRun, quoted
 
 DEFAULT_BROKER = "127.0.0.1:9092"
@@ -52,8 +54,8 @@ def with_retries(ask: Callable[[], T]) -> T:
 class Cluster:
     def __init__(self, broker: str | None = None, prefix: str = "", kafka_config: Path | None = None) -> None:
         self.kafka_config = kafka_config
-        self.security = load_kafka_config(kafka_config) if kafka_config else {}
-        listed = self.security.pop("bootstrap.servers", DEFAULT_BROKER)
+        self.config = load_kafka_config(kafka_config) if kafka_config else KafkaConfig()
+        listed = DEFAULT_BROKER if self.config.broker is None else self.config.broker
         self.broker = (broker or listed).replace(" ", "")
         self.prefix = prefix
         self._last_failure = ""
@@ -71,10 +73,39 @@ class Cluster:
 
     def _note_failure(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
-            self._last_failure = re.sub(r"^\S+: | \(after \d+ms.*", "", " ".join(error.str().split()))
+            text = " ".join(self.config.without_secrets(error.str()).split())
+            self._last_failure = re.sub(r"^\S+: | \(after \d+ms.*", "", text)
 
-    def _client(self, make: Callable[[dict[str, Any]], T], settings: Mapping[str, Any]) -> T:
-        common = {
+    @cached_property
+    def tokens(self) -> Tokens | None:
+        """Where the SASL mechanism needs them."""
+        security = self.config.security
+        if security.get("sasl.mechanism") == MSK_IAM:
+            return Tokens(msk_signer(security, self.broker))
+        if security.get("sasl.mechanism") == "OAUTHBEARER":
+            return Tokens(partial(fetch_oidc_token, security))
+        return None
+
+    def _security(self) -> Mapping[str, Any]:
+        """librdkafka renews either kind of token on a thread of its own, whether it is polled or not."""
+        security, tokens = self.config.security, self.tokens
+        if tokens is None:
+            return security
+        try:
+            tokens.current()  # librdkafka would wait, and then give no cause
+        except NoToken as error:
+            raise Unavailable(str(error)) from error
+        if security["sasl.mechanism"] != MSK_IAM:
+            # It fetches OIDC tokens itself, since a client with a callback takes a second to make.
+            return security
+        tls = {key: value for key, value in security.items() if not key.startswith("sasl.")}
+        return tls | {"sasl.mechanism": "OAUTHBEARER", "oauth_cb": lambda _: tuple(tokens.current())}
+
+    def _client(
+        self, make: Callable[[dict[str, Any]], T], defaults: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> T:
+        """The file's tuning overrides `defaults`, and `settings` override both."""
+        common: dict[str, Any] = {
             "bootstrap.servers": self.broker,
             "client.id": "tapewatch",
             "enable.metrics.push": False,
@@ -85,18 +116,26 @@ class Cluster:
             "logger": _client_log,
             "error_cb": self._note_failure,
         }
+        tuning = dict(self.config.tuning)
+        if "transactional.id" in settings:
+            # These follow from the transaction's own time-out, which they must not exceed.
+            tuning = {key: tuning[key] for key in tuning.keys() - {"message.timeout.ms", "socket.timeout.ms"}}
+        if age_ms := int(tuning.get("metadata.max.age.ms", 0)):
+            # In Java it is the time between refreshes. librdkafka only forgets metadata at that age.
+            common["topic.metadata.refresh.interval.ms"] = min(age_ms // 3, 300_000)
         try:
-            return make({**common, **self.security, **settings})
+            return make({**common, **defaults, **tuning, **self._security(), **settings})
         except KafkaException as error:
-            raise CannotRun(f"cannot make a Kafka client: {describe(error)}; check --kafka-config") from error
+            cause = self.config.without_secrets(describe(error))
+            raise CannotRun(f"cannot make a Kafka client: {cause}; check --kafka-config") from None
 
     @cached_property
     def admin(self) -> AdminClient:
-        return self._client(AdminClient, {"allow.auto.create.topics": False})
+        return self._client(AdminClient, {"allow.auto.create.topics": False}, {})
 
     def consumer(self, settings: Mapping[str, Any] | None = None) -> Consumer:
         """It sees committed records only, and never joins a group or commits an offset."""
-        fixed = {
+        defaults = {
             "group.id": self.name("tapewatch"),
             "enable.auto.commit": False,
             "enable.auto.offset.store": False,
@@ -107,10 +146,10 @@ class Cluster:
             "fetch.error.backoff.ms": 100,
             "fetch.wait.max.ms": 250,
         }
-        return self._client(Consumer, {**fixed, **(settings or {})})
+        return self._client(Consumer, defaults, settings or {})
 
     def producer(self, settings: Mapping[str, Any] | None = None) -> Producer:
-        fixed = {
+        defaults = {
             "enable.idempotence": True,
             # A broker that refuses a new producer's first batch accepts a second one that is already on
             # its way, and librdkafka then counts both as written (KAFKA-15591).
@@ -121,7 +160,7 @@ class Cluster:
             "queue.buffering.max.kbytes": 65_536,
             "allow.auto.create.topics": False,
         }
-        return self._client(Producer, {**fixed, **(settings or {})})
+        return self._client(Producer, defaults, settings or {})
 
     def partition_counts(self) -> dict[str, int]:
         """Of every topic under the prefix, by its name without the prefix."""

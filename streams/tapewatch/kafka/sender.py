@@ -21,14 +21,9 @@ class Sender:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._failure: str | None = None
-        self._producer = cluster.producer(
-            {
-                "message.timeout.ms": _DELIVERY_TIMEOUT_MS,
-                "delivery.report.only.error": True,
-                "on_delivery": self._note,
-                "linger.ms": 2,
-            }
-        )
+        defaults = {"message.timeout.ms": _DELIVERY_TIMEOUT_MS, "linger.ms": 2}
+        reports = {"delivery.report.only.error": True, "on_delivery": self._note}
+        self._producer = cluster.producer({**defaults, **cluster.config.tuning, **reports})
 
     def _note(self, error: KafkaError | None, message: Message) -> None:
         if error:

@@ -16,11 +16,11 @@ from aiokafka.errors import KafkaError  # type: ignore[import-untyped]
 from faust.app import base
 
 from tapewatch.kafka.cluster import WORKERS_GROUP, Cluster
-from tapewatch.kafka.security import tls_context
 from tapewatch.kafka.topics import CHANGELOG, definitions, require_co_partitioned
 from tapewatch.market.errors import CannotRun
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule
+from tapewatch.worker.client_settings import faust_client_settings
 from tapewatch.worker.context import WorkerContext, WorkerOptions
 from tapewatch.worker.runner import Runner
 from tapewatch.worker.state import snapshots
@@ -40,18 +40,6 @@ class WebAddress(NamedTuple):
     port: int
     url: str
     """Where the other workers reach this one."""
-
-
-def _credentials(security: dict[str, str]) -> faust.types.auth.CredentialsT | None:
-    context = tls_context(security)
-    if "sasl.mechanism" not in security:
-        return faust.SSLCredentials(context) if context else None
-    return faust.SASLCredentials(
-        username=security["sasl.username"],
-        password=security["sasl.password"],
-        mechanism=security["sasl.mechanism"],
-        ssl_context=context,
-    )
 
 
 class _App(faust.App):
@@ -87,7 +75,6 @@ class Worker:
             group,
             broker=[f"kafka://{address}" for address in cluster.broker.split(",")],
             broker_client_id=client_id,
-            broker_credentials=_credentials(cluster.security),
             broker_session_timeout=options.session_timeout_s,
             broker_heartbeat_interval=min(1, options.session_timeout_s / 4),
             broker_rebalance_timeout=max(20, options.session_timeout_s),
@@ -105,6 +92,7 @@ class Worker:
             web_bind=web.host,
             web_port=web.port,
             web_in_thread=False,
+            **faust_client_settings(cluster),
         )
         # Faust's own routes show tables and internals.
         self.app.web.blueprints = type(self.app.web.blueprints)([])
