@@ -85,7 +85,7 @@ def test_a_healthy_deployment_passes_and_a_check_that_cannot_run_is_not_called_h
     deployment.wait_until_caught_up()
     findings = deployment.run("doctor", "--rules", rules, "--max-silence", HOUR_S).messages
     assert {found["status"] for found in findings} == {"ok"}, findings
-    assert len({found["check"] for found in findings}) == 9
+    assert len({found["check"] for found in findings}) == 10
 
     def refused(*_):
         raise KafkaException(KafkaError(KafkaError.GROUP_AUTHORIZATION_FAILED))
@@ -108,7 +108,7 @@ def test_without_topics_every_check_that_needs_them_says_that_it_did_not_run(kaf
     assert report.status == 1
     assert "tapewatch topics create --prefix absent." in report.said("topics", "problem")
     not_run = {found["check"] for found in report.findings if found["status"] == "not_run"}
-    assert not_run == {"topic_config", "workers", "lag", "feeds", "records", "placement"}
+    assert not_run == {"topic_config", "replication", "workers", "lag", "feeds", "records", "placement"}
 
 
 def test_a_grown_topic_and_one_without_compaction_are_problems(needs_apache_kafka, deployment):

@@ -102,6 +102,11 @@ def test_javas_escapes_apply_to_javas_properties_and_librdkafkas_stay_as_written
     assert load_kafka_config(saved(SASL + lines)).security == LOGIN | {"sasl.password": password}
 
 
+def test_a_sender_gives_up_on_a_silent_broker_long_before_it_gives_up_on_a_record(made):
+    Sender(Cluster())
+    assert made[0]["socket.timeout.ms"] * 3 <= made[0]["message.timeout.ms"]
+
+
 def test_tuning_is_passed_on_but_gives_way_to_what_a_client_needs(saved, made):
     text = "compression.codec=lz4\nclient.rack=a\nqueue.buffering.max.ms=9\ndelivery.timeout.ms=200000"
     cluster = Cluster(kafka_config=saved(text))

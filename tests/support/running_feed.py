@@ -25,10 +25,16 @@ class RunningFeed:
         self._targets = {line: (host, int(port)) for line, (host, port) in zip(lines, bound, strict=True)}
         self._url = re.search(r"http://127\.0\.0\.1:\d+/metrics", log.read_text())[0]
 
-    def metrics(self):
+    def _page(self):
         with build_opener(ProxyHandler({})).open(self._url) as answer:
-            found = re.findall(r"^tapewatch_feed_(\w+)_total (\S+)", answer.read().decode(), re.MULTILINE)
+            return answer.read().decode()
+
+    def metrics(self):
+        found = re.findall(r"^tapewatch_feed_(\w+)_total (\S+)", self._page(), re.MULTILINE)
         return {name: float(value) for name, value in found}
+
+    def gauge(self, name):
+        return float(re.search(rf"^tapewatch_feed_{name} (\S+)", self._page(), re.MULTILINE)[1])
 
     def send(self, sent):
         """In bursts that fit even a small socket buffer."""

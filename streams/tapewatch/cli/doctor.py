@@ -10,12 +10,19 @@ import click
 import orjson
 
 from tapewatch.cli.main import COULD_NOT_RUN
-from tapewatch.cli.options import cluster_options, json_option, option, rules_file_option
+from tapewatch.cli.options import (
+    cluster_options,
+    json_option,
+    option,
+    rules_file_option,
+    topic_config_options,
+)
 from tapewatch.cli.results import Results
 from tapewatch.cli.terminal import printable, say
 from tapewatch.doctor.examination import Examination
 from tapewatch.doctor.findings import Diagnosis, counted
 from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.topic_overrides import Override
 
 _PROBLEMS_FOUND = 1
 _CELLS = "{:<8} {:<13} "
@@ -36,17 +43,26 @@ def _write_row(check: str, diagnosis: Diagnosis) -> None:
 @rules_file_option
 @option("--max-silence", "max_silence_s", help="How long a partition may go without a quote.", **_SECONDS)
 @option("--max-lag", "max_lag_s", help="How long a record may wait for a worker.", **_SECONDS)
+@topic_config_options
 @json_option
-def doctor(cluster: Cluster, rules: Path | None, max_silence_s: int, max_lag_s: int, as_json: bool) -> None:
+def doctor(
+    cluster: Cluster,
+    rules: Path | None,
+    max_silence_s: int,
+    max_lag_s: int,
+    overrides: list[Override],
+    as_json: bool,
+) -> None:
     """Check a deployment, and give a remedy for each finding.
 
-    It looks at the connection, the topics, the rules file, the workers and their lag, and samples each input
-    partition's last records for silent feeds, faults and classes on the wrong partition. It changes nothing.
+    It looks at the connection, the topics and their replication, the rules file, the workers and their lag,
+    and samples each input partition's last records for silent feeds, faults and classes on the wrong
+    partition. It changes nothing.
 
     Exit status: 0 healthy, warnings allowed; 1 problems found; 2 Kafka is unreachable, or no problem was
     found but some check could not run.
     """
-    examination, statuses = Examination(cluster, rules, max_silence_s, max_lag_s), Counter[str]()
+    examination, statuses = Examination(cluster, rules, max_silence_s, max_lag_s, overrides), Counter[str]()
     if as_table := sys.stdout.isatty() and not as_json:
         click.secho(_CELLS.format("STATUS", "CHECK") + "FINDING", bold=True)
     for check, diagnosis in examination.run():

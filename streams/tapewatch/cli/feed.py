@@ -126,7 +126,7 @@ def feed(
     """
     log_to_stderr(stamped=True)
     subscriptions = [_on_interface(subscription, interface) for subscription in subscriptions]
-    live = Feed(Publisher(cluster, rulebook.classes), gap_wait_ms * MILLISECOND_NS, _Reporter())
+    live = Feed(Publisher(cluster, rulebook.classes, live=True), gap_wait_ms * MILLISECOND_NS, _Reporter())
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

@@ -10,6 +10,8 @@ import click
 from tapewatch.engine.engine import Timing
 from tapewatch.formats.rules_file import load_rulebook
 from tapewatch.kafka.cluster import DEFAULT_BROKER, Cluster
+from tapewatch.kafka.topic_overrides import Override, parse_override
+from tapewatch.kafka.topics import check_overrides
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.times import MILLISECOND_NS
 
@@ -82,6 +84,33 @@ timing_options = bundle(
         type=click.IntRange(0, 86_400_000),
         default=Timing.history_ns // MILLISECOND_NS,
         help="How far behind the quotes an event may arrive and still be judged.",
+    ),
+)
+
+
+def _overrides(changed: list[Override], dropped: list[Override]) -> list[Override]:
+    check_overrides(changed + dropped)
+    return changed + dropped
+
+
+topic_config_options = bundle(
+    "overrides",
+    _overrides,
+    changed=option(
+        "--topic-config",
+        "changed",
+        multiple=True,
+        metavar="[TOPIC:]NAME=VALUE",
+        callback=parsed_by(lambda texts: [parse_override(text, with_value=True) for text in texts]),
+        help="A topic setting in place of tapewatch's own. May be repeated.",
+    ),
+    dropped=option(
+        "--drop-topic-config",
+        "dropped",
+        multiple=True,
+        metavar="[TOPIC:]NAME",
+        callback=parsed_by(lambda texts: [parse_override(text, with_value=False) for text in texts]),
+        help="A topic setting to leave to the cluster. May be repeated.",
     ),
 )
 

@@ -1,6 +1,6 @@
 """Runs every check in turn. One that cannot run says so, and the rest go on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -9,11 +9,13 @@ from confluent_kafka import KafkaException
 from tapewatch.doctor.feeds import check_feeds, check_records
 from tapewatch.doctor.findings import Diagnosis, counted, some_of
 from tapewatch.doctor.placement import check_placement
+from tapewatch.doctor.replication import check_replication
 from tapewatch.doctor.samples import Sample, take_samples
 from tapewatch.doctor.workers import check_lag, check_workers
 from tapewatch.formats.rules_file import load_rulebook
 from tapewatch.kafka.cluster import Cluster, describe
 from tapewatch.kafka.reader import Partition
+from tapewatch.kafka.topic_overrides import Override
 from tapewatch.kafka.topics import CO_PARTITIONED, DEFAULT_PARTITIONS, definitions, find_drift
 from tapewatch.market.errors import CannotRun
 from tapewatch.market.symbols import Classes
@@ -27,19 +29,29 @@ def _cause_and_remedy(error: CannotRun | KafkaException, otherwise: str) -> tupl
 
 
 class Examination:
-    def __init__(self, cluster: Cluster, rules: Path | None, max_silence_s: float, max_lag_s: float) -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        rules: Path | None,
+        max_silence_s: float,
+        max_lag_s: float,
+        overrides: Sequence[Override],
+    ) -> None:
         """Raises CannotRun if Kafka cannot be reached."""
-        self._cluster, self._rules = cluster, rules
+        self._cluster, self._rules, self._overrides = cluster, rules, overrides
         self._max_silence_s, self._max_lag_s = max_silence_s, max_lag_s
         self._counts = cluster.partition_counts()
         self._classes: Classes | None = None
 
     def run(self) -> Iterator[tuple[str, Diagnosis]]:
         """Each diagnosis, with the name of its check."""
-        yield "connection", Diagnosis("ok", f"Kafka answers at {self._cluster.broker}")
+        unused = ", ".join(self._cluster.config.without_effect)
+        remark = f"; these client properties have no effect: {unused}" if unused else ""
+        yield "connection", Diagnosis("ok", f"Kafka answers at {self._cluster.broker}{remark}")
         checks: dict[str, Callable[[], Iterator[Diagnosis]]] = {
             "topics": self._topics,
             "topic_config": self._topic_config,
+            "replication": lambda: check_replication(self._cluster),
             "rules": self._rules_file,
             "workers": lambda: check_workers(self._cluster),
             "lag": lambda: check_lag(self._cluster, self._max_lag_s),
@@ -65,7 +77,7 @@ class Examination:
         if not self._counts.keys() & definitions().keys():
             raise CannotRun("there is no topic to look at; create the topics")
         partitions = next((self._counts[t] for t in CO_PARTITIONED if t in self._counts), DEFAULT_PARTITIONS)
-        drifts = list(find_drift(self._cluster, partitions))
+        drifts = list(find_drift(self._cluster, partitions, self._overrides))
         for topic, problem, remedy in drifts:
             yield Diagnosis("not_run" if _UNDESCRIBED in problem else "problem", f"{topic} {problem}", remedy)
         if not drifts:

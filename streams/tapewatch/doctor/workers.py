@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from contextlib import closing
 
-from confluent_kafka import ConsumerGroupState, KafkaError, KafkaException
-
 from tapewatch.doctor.findings import Diagnosis, counted, duration, some_of
 from tapewatch.doctor.samples import age_s
-from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, WORKERS_GROUP, Cluster
+from tapewatch.kafka.cluster import WORKERS_GROUP, Cluster
+from tapewatch.kafka.groups import describe_group
 from tapewatch.kafka.lag import input_lag
 from tapewatch.kafka.reader import OffsetLookup, Partition, PartitionReader
 from tapewatch.kafka.topics import QUOTES
@@ -15,17 +14,11 @@ from tapewatch.kafka.topics import QUOTES
 
 def check_workers(cluster: Cluster) -> Iterator[Diagnosis]:
     name, partitions = cluster.name(WORKERS_GROUP), cluster.require([QUOTES])[QUOTES]
-    (answer,) = cluster.admin.describe_consumer_groups([name], request_timeout=CONNECT_TIMEOUT_S).values()
-    try:
-        members, state = len(answer.result().members), answer.result().state
-    except KafkaException as error:
-        if error.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND:
-            raise
-        members, state = 0, ConsumerGroupState.DEAD
+    members, stable = describe_group(cluster, name)
     summary = f"group {name} has {counted(members, 'worker')} for {counted(partitions, 'partition')}"
     if not members:
         yield Diagnosis("problem", summary, "start `tapewatch worker` with the same --broker and --prefix")
-    elif state != ConsumerGroupState.STABLE:
+    elif not stable:
         yield Diagnosis("warning", f"{summary}, and is rebalancing", "if it lasts, read the workers' logs")
     elif members > partitions:
         yield Diagnosis("warning", summary, "the extra workers are idle: stop them, or keep them as spares")

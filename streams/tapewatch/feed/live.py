@@ -25,7 +25,7 @@ class Feed:
     ) -> None:
         self.passed_over: Counter[str] = Counter()
         self.decoder = Decoder("feed", self.passed_over)
-        self.packets = self.published = self.invalid = 0
+        self.packets = self.published = self.invalid = self.buffered = 0
         self._publisher, self._gap_wait_ns, self._report = publisher, gap_wait_ns, report
         self._unsent = Tape.of([])
         # When each batch arrived and the feed's time then, until no late copy is expected before it.
@@ -38,6 +38,7 @@ class Feed:
         """Returns once `stop` is set and Kafka has all that had arrived."""
         while not stop.is_set():
             self.step(listener.receive(_IDLE_WAIT_S, _GATHER_S), time.monotonic_ns())
+            self.buffered = self._publisher.poll()
         deadline_ns = time.monotonic_ns() + _LAST_DRAIN_NS
         while time.monotonic_ns() < deadline_ns and len((rest := listener.receive(0, 0)).starts):
             self.step(rest, time.monotonic_ns())

@@ -29,6 +29,7 @@ class _FeedCollector(Collector):
             ("bad_blocks", "Blocks refused whole, as for a wrong checksum", decoder.bad_blocks),
         ):
             yield CounterMetricFamily(f"tapewatch_feed_{name}", meaning, value)
+        yield GaugeMetricFamily("tapewatch_feed_buffered_records", "Waiting for Kafka", self._feed.buffered)
         latest_s = decoder.latest_ns / SECOND_NS
         yield GaugeMetricFamily("tapewatch_feed_event_time_seconds", "The latest block's time", latest_s)
 

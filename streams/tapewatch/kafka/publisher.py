@@ -18,6 +18,9 @@ from tapewatch.messages.settings import Change
 from tapewatch.messages.tape import HEARTBEAT, Tape
 
 _EVERY_PARTITION = -1
+# Enough for a failover in which the cluster must elect a controller first, several times over.
+_OUTAGE_MS = 120_000
+_LIVE_BUFFER_BYTES = 1 << 30
 
 
 def partition_of(option_class: str, partitions: int) -> int:
@@ -26,11 +29,15 @@ def partition_of(option_class: str, partitions: int) -> int:
 
 
 class Publisher:
-    def __init__(self, cluster: Cluster, classes: Classes, *, packed: bool = True) -> None:
+    def __init__(
+        self, cluster: Cluster, classes: Classes, *, packed: bool = True, live: bool = False
+    ) -> None:
+        """Sending blocks while the buffer is full. A `live` source cannot wait, so it gets a large one."""
         self.partition_count = require_co_partitioned(cluster, (QUOTES, ORDERS))
         self._classes, self._packed = classes, packed
-        self._sender = Sender(cluster)
-        self.flush = self._sender.flush
+        buffer = {"queue.buffering.max.kbytes": _LIVE_BUFFER_BYTES >> 10, "queue.buffering.max.messages": 0}
+        self._sender = Sender(cluster, {"message.timeout.ms": _OUTAGE_MS, **(buffer if live else {})})
+        self.flush, self.poll = self._sender.flush, self._sender.poll
 
     def _partitions(self, rows: Records) -> Ints:
         partitions = np.full(len(rows), _EVERY_PARTITION, np.int32)

@@ -1,10 +1,14 @@
 """Producing outside a transaction, without losing a record in silence."""
 
+from collections.abc import Mapping
+
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from tapewatch.kafka.cluster import Cluster, Unavailable, describe
 
 _DELIVERY_TIMEOUT_MS = 30_000
+# A broker whose machine has died closes no connection. Only this time-out makes us look for the new leader.
+_ANSWER_TIMEOUT_MS = 10_000
 ANY_PARTITION = -1
 
 
@@ -18,12 +22,17 @@ def produce(producer: Producer, *record: object, **options: object) -> None:
 
 
 class Sender:
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: Cluster, defaults: Mapping[str, int] | None = None) -> None:
+        """`defaults` are producer properties, which --kafka-config may override."""
         self._cluster = cluster
         self._failure: str | None = None
-        defaults = {"message.timeout.ms": _DELIVERY_TIMEOUT_MS, "linger.ms": 2}
+        usual = {
+            "message.timeout.ms": _DELIVERY_TIMEOUT_MS,
+            "socket.timeout.ms": cluster.config.tuning.get("request.timeout.ms", _ANSWER_TIMEOUT_MS),
+            "linger.ms": 2,
+        }
         reports = {"delivery.report.only.error": True, "on_delivery": self._note}
-        self._producer = cluster.producer({**defaults, **cluster.config.tuning, **reports})
+        self._producer = cluster.producer({**usual, **(defaults or {}), **cluster.config.tuning, **reports})
 
     def _note(self, error: KafkaError | None, message: Message) -> None:
         if error:
@@ -37,6 +46,12 @@ class Sender:
             self._failure = f"{self._cluster.name(topic)}: {describe(error)}"
         self._producer.poll(0)
         self._raise_failure()
+
+    def poll(self) -> int:
+        """About how many records Kafka has yet to take. Raises Unavailable if one has been given up."""
+        self._producer.poll(0)
+        self._raise_failure()
+        return len(self._producer)
 
     def flush(self) -> None:
         """Returns once Kafka has everything sent so far."""

@@ -2,7 +2,7 @@
 
 import time
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,8 @@ from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import ConfigResource, NewTopic, ResourceType
 
 from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, describe
-from tapewatch.market.errors import CannotRun
+from tapewatch.kafka.topic_overrides import Override, overridden
+from tapewatch.market.errors import CannotRun, quoted
 
 QUOTES = "opra.quotes"
 ORDERS = "orders.incoming"
@@ -20,6 +21,9 @@ JOURNAL = "tapewatch.journal"
 CHANGELOG = "tapewatch.book-changelog"
 CO_PARTITIONED = (QUOTES, ORDERS, JOURNAL, CHANGELOG)
 DEFAULT_PARTITIONS = 4
+DEFAULT_COPIES = 3
+MIN_IN_SYNC = "min.insync.replicas"
+_SETTING_REFUSED = (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG, KafkaError.INVALID_REQUEST)
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries a copy of the checkout's topics folder.
@@ -53,8 +57,31 @@ def partition_count(topic: str, shared: int) -> int:
     return count if isinstance(count, int) else shared
 
 
+def min_in_sync(copies: int) -> int:
+    """Two of three: a write is on two brokers, and one broker may be down. Of two copies, one."""
+    return (copies + 1) // 2
+
+
+def check_overrides(overrides: Sequence[Override]) -> None:
+    """Raises CannotRun for one that would do nothing, or would lose records."""
+    for topic, name, value in overrides:
+        if topic is not None and topic not in definitions():
+            raise CannotRun(f"{quoted(topic)} is not one of tapewatch's topics; name it without the prefix")
+        configs = {its: one.config for its, one in definitions().items() if topic in (None, its)}
+        if value is None and name != MIN_IN_SYNC and not any(name in config for config in configs.values()):
+            raise CannotRun(f"tapewatch does not set {name} there; check --drop-topic-config")
+    for topic, definition in definitions().items():
+        policy = overridden(topic, definition.config, overrides).get("cleanup.policy", "")
+        if "compact" in policy and "compact" not in str(definition.config["cleanup.policy"]):
+            raise CannotRun(f"compaction would delete records of {topic}; give --topic-config a TOPIC:")
+
+
 def create_missing(
-    cluster: Cluster, topics: Iterable[str], partitions: int, replication: int | None
+    cluster: Cluster,
+    topics: Iterable[str],
+    partitions: int,
+    replication: int | None,
+    overrides: Sequence[Override] = (),
 ) -> list[str]:
     """Returns those that it created."""
     existing = cluster.partition_counts()
@@ -62,12 +89,14 @@ def create_missing(
     if not missing:
         return []
     brokers = len(cluster.admin.list_topics(timeout=CONNECT_TIMEOUT_S).brokers)
+    copies = replication or min(DEFAULT_COPIES, brokers)
+    in_sync = {MIN_IN_SYNC: min_in_sync(copies)}
     requests = [
         NewTopic(
             cluster.name(topic),
             partition_count(topic, partitions),
-            replication or min(3, brokers),
-            config={key: str(value) for key, value in definitions()[topic].config.items()},
+            copies,
+            config=overridden(topic, {**definitions()[topic].config, **in_sync}, overrides),
         )
         for topic in missing
     ]
@@ -77,6 +106,11 @@ def create_missing(
         except KafkaException as error:
             if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                 remedy = "check --replication-factor and the ACLs"
+                if error.args[0].code() in _SETTING_REFUSED:
+                    remedy = (
+                        "give `topics create` another value with --topic-config NAME=VALUE or"
+                        " --replication-factor, or leave a setting out with --drop-topic-config NAME"
+                    )
                 raise CannotRun(f"cannot create {name}: {describe(error)}; {remedy}") from error
     # Brokers learn of a topic a moment after the controller has answered.
     deadline = time.monotonic() + CONNECT_TIMEOUT_S
@@ -103,7 +137,20 @@ REPARTITIONED = (
 )
 
 
-def find_drift(cluster: Cluster, partitions: int) -> Iterator[Drift]:
+def describe_configs(cluster: Cluster, names: list[str]) -> dict[str, dict[str, str] | KafkaException]:
+    """Each topic's settings, or why they could not be read."""
+    resources = [ConfigResource(ResourceType.TOPIC, name) for name in names]
+    answers = cluster.admin.describe_configs(resources, request_timeout=CONNECT_TIMEOUT_S) if names else {}
+    configs: dict[str, dict[str, str] | KafkaException] = {}
+    for resource, answer in answers.items():
+        try:
+            configs[str(resource.name)] = {key: str(entry.value) for key, entry in answer.result().items()}
+        except KafkaException as error:
+            configs[str(resource.name)] = error
+    return configs
+
+
+def find_drift(cluster: Cluster, partitions: int, overrides: Sequence[Override] = ()) -> Iterator[Drift]:
     """How existing topics differ from their definitions in ways that matter."""
     counts = {topic: count for topic, count in cluster.partition_counts().items() if topic in definitions()}
     for topic, count in counts.items():
@@ -111,22 +158,18 @@ def find_drift(cluster: Cluster, partitions: int) -> Iterator[Drift]:
         if count != wanted and topic in (*CO_PARTITIONED, SETTINGS):
             remedy = "a count cannot be changed in place: create the topics under a new --prefix"
             yield Drift(cluster.name(topic), f"has {count} partitions, not {wanted}", remedy)
-    resources = [ConfigResource(ResourceType.TOPIC, cluster.name(topic)) for topic in counts]
-    answers = cluster.admin.describe_configs(resources, request_timeout=CONNECT_TIMEOUT_S) if counts else {}
-    for resource, answer in answers.items():
-        name = str(resource.name)
-        try:
-            actual = {key: entry.value for key, entry in answer.result().items()}
-        except KafkaException as error:
-            yield Drift(name, f"could not be described: {describe(error)}", "allow DescribeConfigs on it")
+    for name, actual in describe_configs(cluster, list(map(cluster.name, counts))).items():
+        if isinstance(actual, KafkaException):
+            yield Drift(name, f"could not be described: {describe(actual)}", "allow DescribeConfigs on it")
             continue
-        for key, value in definitions()[name.removeprefix(cluster.prefix)].config.items():
-            if key in actual and _matters(key, value, str(actual[key])):
+        topic = name.removeprefix(cluster.prefix)
+        for key, value in overridden(topic, definitions()[topic].config, overrides).items():
+            if key in actual and _matters(key, value, actual[key]):
                 remedy = f"set {key}={value} on it, for example with kafka-configs --alter"
                 yield Drift(name, f"has {key}={actual[key]}, not {value}", remedy)
 
 
-def _matters(key: str, wanted: int | str, actual: str) -> bool:
-    if key == "max.message.bytes":
+def _matters(key: str, wanted: str, actual: str) -> bool:
+    if key == "max.message.bytes" and wanted.isdecimal():
         return int(actual) < int(wanted)
-    return (key == "cleanup.policy" or wanted == -1) and set(actual.split(",")) != set(str(wanted).split(","))
+    return (key == "cleanup.policy" or wanted == "-1") and set(actual.split(",")) != set(wanted.split(","))
