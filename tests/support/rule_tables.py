@@ -12,8 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tapewatch.rules.registry import RULES
-from tests.reference.judge import judge
+from tests.reference.judge import CODES, judge
 from tests.reference.quotes import SECOND_NS, number
 from tests.support.engine_runs import run
 from tests.support.rule_runs import assert_described, findings_of, of_type, rulebook_of
@@ -104,8 +103,8 @@ def settings(text):
     return events
 
 
-def findings(events, rules_file=None):
-    """The engine's findings, once the reference has confirmed those of the codes that it knows."""
+def findings(events, rules_file=None, codes=CODES):
+    """The engine's findings for some codes, once the reference has confirmed those that it knows."""
     events = sorted(events, key=lambda event: event["ts"])
     outputs = run(events, rulebook_of(rules_file or {}))
     found, expected = findings_of(outputs), judge(events, rules_file)
@@ -113,8 +112,8 @@ def findings(events, rules_file=None):
     assert sorted(found.alerts) == sorted(expected.alerts)
     for alert in of_type(outputs, "alert"):
         assert_described(alert)
-    return findings_of(outputs, RULES)
+    return findings_of(outputs, codes)
 
 
 def result(code, events, rules_file=None):
-    return findings(events, rules_file).verdicts["it"].checks.get(code, "n/a")
+    return findings(events, rules_file, (*CODES, code)).verdicts["it"].checks.get(code, "n/a")

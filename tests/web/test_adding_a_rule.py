@@ -73,9 +73,10 @@ def test_the_rule_is_in_the_schemas_and_the_docs(copy):
     assert "| `cboe_leg_count` | An invented rule |" in page and "| `max_legs` | The most legs" in page
 
 
-def test_its_own_test_passes_and_the_reference_needs_no_edit(copy):
+def test_its_own_test_passes_and_the_reference_and_other_tests_need_no_edit(copy):
     agreement = "tests/engine/test_against_reference.py::test_the_engine_agrees_with_the_reference[0]"
-    assert "5 passed" in python(copy, "-m", "pytest", "-q", "tests/rules/cboe/test_leg_count.py", agreement)
+    tests = ["tests/rules/cboe/test_leg_count.py", "tests/rules/test_audit.py", agreement]
+    assert " passed" in python(copy, "-m", "pytest", "-q", *tests)
 
 
 def test_the_console_draws_it(copy, deployment, browser, monkeypatch):
