@@ -1,11 +1,14 @@
 """The `nbbo` topic's messages: the latest NBBO of each series that has been quoted since its last one."""
 
+from itertools import starmap
+
 import numpy as np
 
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.outputs import NBBO, Output
+from tapewatch.market.arrays import Ints
 from tapewatch.market.nbbo import Market, market_state, shown_by
-from tapewatch.market.prices import ABSENT, format_side
+from tapewatch.market.prices import ABSENT, format_price
 from tapewatch.market.series_index import UNLISTED
 from tapewatch.market.symbols import STOCK, Series, format_series
 from tapewatch.market.times import format_time
@@ -14,12 +17,11 @@ from tapewatch.messages.nbbo import describe_market
 from tapewatch.messages.outputs import NBBO_UPDATE, stamp
 
 
-def _side(market: Market, side: str) -> list[tuple[int, int, int]]:
-    """Price, size and exchange."""
+def _side(market: Market, side: str, prices: Ints) -> list[tuple[str | None, int, str | None]]:
+    """Each series' best price with its size and exchange, as they are written."""
     quotes = market.best_quotes(side)
-    prices = market.bid if side == "bid" else market.ask
-    sizes = np.where(prices == ABSENT, 0, quotes[f"{side}_size"])
-    return list(zip(prices.tolist(), sizes.tolist(), shown_by(quotes, side).tolist(), strict=True))
+    best = zip(prices.tolist(), quotes[f"{side}_size"].tolist(), shown_by(quotes, side).tolist(), strict=True)
+    return [(None, 0, None) if at == ABSENT else (format_price(at), size, chr(by)) for at, size, by in best]
 
 
 class NbboFeed:
@@ -39,23 +41,15 @@ class NbboFeed:
         book.changed[series], self._next = False, int(series[-1]) + 1
         series = series[book.index.keys["contract"][series] != STOCK]
         market = book.latest(series)
-        columns = market.ts_ns.tolist(), _side(market, "bid"), _side(market, "ask")
+        bids, asks = _side(market, "bid", market.bid), _side(market, "ask", market.ask)
+        states = map(market_state, market.bid.tolist(), market.ask.tolist())
+        names = starmap(format_series, book.index.keys.take(series).tolist())
         messages = []
-        for key, ts_ns, bid, ask in zip(book.index.keys.take(series).tolist(), *columns, strict=True):
-            name = format_series(*key)
-            message = {
-                "series": name,
-                "ts": ts_ns,
-                "time": format_time(ts_ns),
-                "bid": format_side(bid[0]),
-                "bid_size": bid[1],
-                "bid_exchange": None if bid[0] == ABSENT else chr(bid[2]),
-                "ask": format_side(ask[0]),
-                "ask_size": ask[1],
-                "ask_exchange": None if ask[0] == ABSENT else chr(ask[2]),
-                "state": market_state(bid[0], ask[0]),
-            }
-            messages.append(Output(NBBO, name, NBBO_UPDATE.dumps(message)))
+        for name, ts_ns, bid, ask, state in zip(
+            names, market.ts_ns.tolist(), bids, asks, states, strict=True
+        ):
+            value = NBBO_UPDATE.dumps_in_order(name, ts_ns, format_time(ts_ns), *bid, *ask, state)
+            messages.append(Output(NBBO, name, value))
         return messages
 
 

@@ -26,9 +26,7 @@ NBBO = "nbbo"
 DEAD_LETTERS = "dead-letters"
 ALERT_TOPICS = (REJECTS, TRADE_THROUGHS, FLOOR)
 ALERT = declare_alert({code: rule.evidence.schema for code, rule in RULES.items()})
-VERDICT = declare_verdict(
-    RULES, [str(result.reason) for result in Result if result.outcome == "not_evaluated"]
-)
+VERDICT = declare_verdict(RULES, [str(one.reason) for one in Result if one.outcome == "not_evaluated"])
 _VERDICT_TEMPLATE = b'{"type":"verdict","ref":%b,"ts":%d,"time":%b%b}'
 
 
@@ -108,11 +106,8 @@ def verdicts(
     for row, fills in allocations.items():
         judgements[row] += _spliced({"allocation": [fill.to_json() for fill in fills]})
     # Spliced as bytes, since nearly every order gets a verdict and nothing else.
-    dumps, make = orjson.dumps, Output._make
-    written = [
-        _VERDICT_TEMPLATE % (dumps(event.id), event.ts, dumps(format_time(event.ts)), judgement)
-        for event, judgement in zip(events, judgements, strict=True)
-    ]
-    return [
-        make((VERDICTS, e.option_class, text, e.ts, False)) for e, text in zip(events, written, strict=True)
-    ]
+    dumps, make, outputs = orjson.dumps, Output._make, []
+    for event, judgement in zip(events, judgements, strict=True):
+        value = _VERDICT_TEMPLATE % (dumps(event.id), event.ts, dumps(format_time(event.ts)), judgement)
+        outputs.append(make((VERDICTS, event.option_class, value, event.ts, False)))
+    return outputs

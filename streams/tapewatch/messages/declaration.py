@@ -10,7 +10,7 @@ from tapewatch.messages import schema
 from tapewatch.messages.fields import Json
 
 REQUIRED = object()
-_NOTHING: Json = {}
+_NO_VALUES: Json = {}
 
 
 class InvalidEntry(InvalidEvent):
@@ -43,6 +43,8 @@ class When(NamedTuple):
 
 
 class Field(NamedTuple):
+    """One field of an input. It is required unless it is made `optional`."""
+
     schema: Json
     parse: Callable[[Any], Any]
     """From any accepted spelling to the value. Raises InvalidEvent, naming the value and the limit."""
@@ -89,7 +91,7 @@ class Input:
             self._readers.append((name, one.key or name, one.parse, one.required, needed, ignored))
             self._writers.append((name, one.key or name, one.write, one.required, ignored))
 
-    def read(self, event: Json, others: Json = _NOTHING) -> Json:
+    def read(self, event: Json, others: Json = _NO_VALUES) -> Json:
         """Each field's value or default, on top of `others`. Raises InvalidEvent for the first wrong one."""
         values = others | self._defaults
         for name, key, parse, required, needed, ignored in self._readers:
@@ -145,3 +147,7 @@ class OutputType:
         if tuple(values) not in self._allowed:
             self.check(*values)
         return orjson.dumps({"type": self.kind, **values})
+
+    def dumps_in_order(self, *values: object) -> bytes:
+        """Takes a value for every declared field after `type`."""
+        return orjson.dumps(dict(zip(self.schema["properties"], (self.kind, *values), strict=True)))

@@ -164,11 +164,6 @@ def dead_letter(
     value: bytes,
 ) -> bytes:
     """`value` is the record, or its one invalid line."""
-    place = {"topic": topic, "partition": partition, "offset": offset, "line": line or None}
-    content = {
-        "key": None if key is None else key[:_MOST_TEXT_BYTES].decode(errors="replace"),
-        "text": value[:_MOST_TEXT_BYTES].decode(errors="replace"),
-        "size": len(value),
-        "value_base64": b64encode(value[:_MOST_BYTES]).decode(),
-    }
-    return DEAD_LETTER.dumps(place | {"cause": cause} | content)
+    shown = [None if it is None else it[:_MOST_TEXT_BYTES].decode(errors="replace") for it in (key, value)]
+    kept = b64encode(value[:_MOST_BYTES]).decode()
+    return DEAD_LETTER.dumps_in_order(topic, partition, offset, line or None, cause, *shown, len(value), kept)

@@ -89,7 +89,7 @@ QUOTE_EVENT = Input(
         "ask_exchange": _shown_by("With exchange `O`, whose offer it is."),
     },
 )
-STOCK_QUOTE_EVENT = Input(
+_STOCK_QUOTE = Input(
     "stock_quote",
     "A stock's national best bid and offer.",
     {
@@ -112,17 +112,12 @@ TRADE_EVENT = Input(
         "id": types.name("By default, derived from its content and its count among repeats.").optional(),
     },
 )
-HEARTBEAT_EVENT = Input(
+_HEARTBEAT = Input(
     "heartbeat",
     "A promise that no earlier quote is still to come. It has no key: send one to each partition.",
     {"ts": types.time("The time that the partition's quotes have reached.")},
 )
-TAPE_EVENTS = {
-    QUOTE: QUOTE_EVENT,
-    STOCK_QUOTE: STOCK_QUOTE_EVENT,
-    TRADE: TRADE_EVENT,
-    HEARTBEAT: HEARTBEAT_EVENT,
-}
+TAPE_EVENTS = {QUOTE: QUOTE_EVENT, STOCK_QUOTE: _STOCK_QUOTE, TRADE: TRADE_EVENT, HEARTBEAT: _HEARTBEAT}
 _KINDS = {str(declared.kind): kind for kind, declared in TAPE_EVENTS.items()}
 TAPE_TYPES = tuple(_KINDS)
 _COLUMNS = [column for column, _ in QUOTE_FIELDS]

@@ -7,18 +7,14 @@ from tapewatch.formats.files.text.layout import Layout
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.messages import fields
 from tapewatch.messages.fields import Json, optional, required
-from tapewatch.messages.tape import TAPE_TYPES
+from tapewatch.messages.tape import TAPE_EVENTS, TAPE_TYPES
 
-_COLUMNS = (
-    "type", "series", "symbol", "exchange", "bid", "bid_size", "ask", "ask_size",
-    "bid_exchange", "ask_exchange", "price", "size", "condition", "id",
-)  # fmt: skip
 _kind = fields.word_of(*TAPE_TYPES)
 
 
 class _Plain(Layout):
     kind: ClassVar[str]
-    may_have = _COLUMNS
+    may_have = ("type", *(name for declared in TAPE_EVENTS.values() for name in declared.fields))
 
     def _kind_of(self, row: Json) -> str:
         if "type" in row:
