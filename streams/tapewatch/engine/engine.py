@@ -54,10 +54,16 @@ class Arrivals(NamedTuple):
     trades: int = 0
 
 
-_NOBODY = Arrivals()
+_NO_ARRIVALS = Arrivals()
 
 
 class Engine:
+    """Judges each order, cross and trade once, against the book as it stood at the event's own time.
+
+    An event waits until the quotes have passed its time, so batch boundaries change no result. The
+    exceptions are an event that the caller times out, and one that comes later than the history reaches.
+    """
+
     def __init__(self, schedule: Schedule, timing: Timing, coverage: Coverage, *, verdicts: bool = True):
         self.schedule, self.timing, self.coverage = schedule, timing, coverage
         self._writes_verdicts = verdicts
@@ -128,7 +134,7 @@ class Engine:
             self.orders.add(fresh, ts_ns)
 
     def advance(
-        self, *, quotes_at_end: bool, orders_at_end: bool, timed_out: Arrivals = _NOBODY
+        self, *, quotes_at_end: bool, orders_at_end: bool, timed_out: Arrivals = _NO_ARRIVALS
     ) -> list[Output]:
         """Judge what the quotes have passed, and the arrivals that have waited long enough."""
         through_ns = self.quote_clock.complete_through_ns(self.timing.skew_ns, quotes_at_end)
@@ -146,7 +152,7 @@ class Engine:
         """Judge all that waits: the input has ended."""
         return self.judge(END_OF_TIME_NS)
 
-    def judge(self, through_ns: int, timed_out: Arrivals = _NOBODY) -> list[Output]:
+    def judge(self, through_ns: int, timed_out: Arrivals = _NO_ARRIVALS) -> list[Output]:
         results: list[Output] = []
         events, events_timed_out = self.orders.release(through_ns, timed_out.orders)
         for at in range(0, len(events), _EVENTS_PER_STEP):

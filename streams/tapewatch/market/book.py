@@ -44,6 +44,12 @@ class Window(NamedTuple):
 
 
 class Book:
+    """Answers how a series stood at an event's time, whatever the order or the batches its quotes came in.
+
+    A cell is one series on one exchange. Of two quotes with one cell and time, the later in the log wins.
+    Where the history no longer reaches a time, the answer is marked late and never guessed.
+    """
+
     def __init__(self, index: SeriesIndex | None = None, current: Records | None = None) -> None:
         self.index = SeriesIndex() if index is None else index
         self.current = new_cells(COLUMNS) if current is None else current
@@ -71,6 +77,7 @@ class Book:
         due = self._park_early(arrived.where(series != UNLISTED) if len(refused) else arrived, now_ns)
         if len(due.cells):
             self._scatter(due, now_ns)
+        self._assert_invariants()
         return refused
 
     def _number(self, roots: Ints, contracts: Ints) -> Ints:
@@ -90,16 +97,16 @@ class Book:
         if isinstance(room, np.ndarray) and series * COLUMNS <= len(room):
             self.current = room[: series * COLUMNS]
         else:
-            cramped, self.current = self.current, new_cells(series * COLUMNS)
-            opaque(self.current)[: len(cramped)] = opaque(cramped)
+            smaller, self.current = self.current, new_cells(series * COLUMNS)
+            opaque(self.current)[: len(smaller)] = opaque(smaller)
 
     def _park_early(self, arrived: CellQuotes, now_ns: int) -> CellQuotes:
         early = arrived.quotes["ts"] > now_ns + LEAD_NS
-        ripe = self.parked.quotes["ts"] <= now_ns + LEAD_NS
-        if not early.any() and not ripe.any():
+        reached = self.parked.quotes["ts"] <= now_ns + LEAD_NS
+        if not early.any() and not reached.any():
             return arrived
-        due = CellQuotes.join([self.parked.where(ripe), arrived.where(~early)])
-        self.parked = CellQuotes.join([self.parked.where(~ripe), arrived.where(early)])
+        due = CellQuotes.join([self.parked.where(reached), arrived.where(~early)])
+        self.parked = CellQuotes.join([self.parked.where(~reached), arrived.where(early)])
         if len(self.parked.cells) > MOST_PARKED:
             self.dropped_parked += len(self.parked.cells) - MOST_PARKED
             nearest = np.argsort(self.parked.quotes["ts"], kind="stable")[:MOST_PARKED]
@@ -209,3 +216,10 @@ class Book:
             self.current.reshape(-1, COLUMNS)[expired] = 0
             self.changed[expired] = False
             self.index.remove(np.flatnonzero(expired))
+        self._assert_invariants()
+
+    def _assert_invariants(self) -> None:
+        series = len(self.index.keys)
+        assert len(self.current) == len(self._wanted) == series * COLUMNS, "a series lacks its cells"
+        assert len(self.changed) == series, "a series lacks its flag"
+        assert not np.count_nonzero(self.current[:COLUMNS]["ts"]), "an unlisted series has a quote"

@@ -53,6 +53,8 @@ class Chunk(NamedTuple):
 
 
 class History:
+    """Every quote that stood at `complete_from_ns` or later and has since been replaced in the book."""
+
     def __init__(self) -> None:
         self.chunks: deque[Chunk] = deque()
         self.complete_from_ns = 0
@@ -77,6 +79,7 @@ class History:
                 return
             self.chunks.popleft()
             self._rows = remaining
+            assert remaining >= 0 and (self.chunks or not remaining), "the count of rows is wrong"
             # Capped by the present, which may step back after wrong timestamps.
             self.complete_from_ns = min(max(self.complete_from_ns, oldest.replaced_ns), now_ns)
 

@@ -14,6 +14,8 @@ _MIX_ROOT, _MIX_BOTH = np.uint64(0xD6E8FEB86659FD93), np.uint64(0x9E3779B97F4A7C
 
 
 class SeriesIndex:
+    """A series keeps its number until it is removed. Another may then get that number."""
+
     def __init__(self, keys: Records | None = None) -> None:
         self.keys = np.zeros(1, KEY) if keys is None else keys
         """By number. A root of zero marks a number that is free."""

@@ -1,4 +1,4 @@
-"""The quote topic's records to tapes: frames, look-alike JSON quotes and other JSON, kept in log order."""
+"""The quote topic's records to tapes: frames, JSON quotes of one layout and other JSON, kept in log order."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -29,14 +29,14 @@ class _Part(NamedTuple):
     lines: Ints | None = None
 
 
-class _Step:
+class _DecodedRecords:
     """Some records as one tape, able to trace a row back to its record."""
 
     def __init__(self, values: Sequence[bytes], lengths: Ints, step: range) -> None:
         self._values, self._faults = values, list[Fault]()
         self._bad_rows: dict[int, list[str]] = defaultdict(list)
         self._parts: list[_Part] = []
-        unread = self._read_look_alikes(np.arange(step.start, step.stop), lengths).tolist()
+        unread = self._read_by_layout(np.arange(step.start, step.stop), lengths).tolist()
         framed = self._read_frames([record for record in unread if is_frame(values[record])])
         self._read_json([record for record in unread if not is_frame(values[record])])
         self.tape = Tape.join([part.tape for part in self._parts])
@@ -48,7 +48,7 @@ class _Step:
             self.refuse(causes)
             self._keep(np.delete(np.arange(len(self.tape)), list(causes)))
 
-    def _read_look_alikes(self, records: Ints, lengths: Ints) -> Ints:
+    def _read_by_layout(self, records: Ints, lengths: Ints) -> Ints:
         """Returns the records that are left."""
         tried = set()
         for sample in range(_LAYOUT_SAMPLES):
@@ -129,7 +129,7 @@ def decode_tape(values: Sequence[bytes], add_tape: Callable[[Tape], dict[int, st
     faults: list[Fault] = []
     lengths = np.fromiter(map(len, values), np.int64, len(values))
     for records in _steps(lengths):
-        step = _Step(values, lengths, records)
+        step = _DecodedRecords(values, lengths, records)
         if refused := add_tape(step.tape):
             step.refuse(refused)
         faults += step.faults()

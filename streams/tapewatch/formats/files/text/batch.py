@@ -15,6 +15,8 @@ FULL_CHARACTERS = 1 << 20
 
 
 class PendingEvents:
+    """Numbered events of any type. An invalid one gets a cause, and costs no other."""
+
     def __init__(self, name: str, reading: Reading, unit: str = "line") -> None:
         self._where = f"{name} {unit}"
         self._classes = reading.classes
