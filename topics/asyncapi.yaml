@@ -277,7 +277,7 @@ components:
         $ref: ./schemas/notice.json
     nbbo:
       name: nbbo
-      summary: 'A series'' latest national best bid and offer. Conflated: not every change is written.'
+      summary: A series' latest national best bid and offer. Not every change is written, only the latest.
       payload:
         $ref: ./schemas/nbbo.json
     dead_letter:

@@ -13,7 +13,6 @@ from tapewatch.engine.outputs import ALERT, VERDICT
 from tapewatch.kafka.topics import definitions
 from tapewatch.market import limits
 from tapewatch.market.exchanges import EXCHANGES
-from tapewatch.market.prices import DOLLAR
 from tapewatch.market.times import format_time
 from tapewatch.messages.inputs import declare_inputs
 from tapewatch.messages.outputs import DEAD_LETTER, NBBO_UPDATE, RETRACTION
@@ -93,19 +92,45 @@ def _limits():
     years = format_time(limits.MIN_TS_NS)[:4], format_time(limits.MAX_TS_NS - 1)[:4]
     rows = [
         ("A record's value", f"{limits.MAX_RECORD_BYTES:,} bytes"),
-        ("An id, `member` or `by`", f"{limits.MAX_TEXT_LENGTH:,} characters"),
-        ("A setting's `reason`", f"{limits.MAX_REASON_LENGTH:,} characters"),
-        ("Legs", f"{limits.MIN_LEGS} to {limits.MAX_LEGS}"),
-        ("A leg's `ratio`", f"{limits.MAX_RATIO:,}"),
-        ("`qty`, and a size on the floor", f"{limits.MAX_QUANTITY:,}"),
-        ("A quote's or trade's size", f"{limits.MAX_SIZE:,}"),
-        ("Entries in each of `book`, `crowd` and `fills`", f"{limits.MAX_FLOOR_ENTRIES:,}"),
         ("Series in one partition", f"{limits.MAX_SERIES:,}"),
-        ("The price of a contract or share", f"${limits.MAX_PRICE // DOLLAR:,}"),
-        ("A net price, of either sign", f"${limits.MAX_NET_PRICE // DOLLAR:,}"),
         ("Times", "The years {} to {}".format(*years)),
     ]
     return _table(("What", "Limit"), rows)
+
+
+def _bounds(field):
+    """The limits and words that a field's schema gives, but for those that the page states once for all."""
+    if "maximum" in field:
+        return f"{field['minimum']:,} to {field['maximum']:,}"
+    if "maxItems" in field:
+        return f"{field['minItems']:,} to {field['maxItems']:,} entries"
+    if "maxLength" in field:
+        return f"{field.get('minLength', 0)} to {field['maxLength']:,} characters"
+    words = [word for word in field.get("enum", ()) if word]
+    shown = ("a space" if word == " " else f"`{word}`" for word in words)
+    return ", ".join(shown) if len(words) < len(EXCHANGES) else ""
+
+
+def _field_rows(schema, definitions, prefix=""):
+    def resolved(part):
+        return definitions[part["$ref"].split("/")[-1]] if "$ref" in part else part
+
+    for name, field in resolved(schema)["properties"].items():
+        if "const" not in (field := resolved(field)):
+            optional = "?" * (name not in resolved(schema)["required"])
+            yield f"`{prefix}{name}`{optional}", field["description"], _bounds(field)
+        if "items" in field:
+            yield from _field_rows(field["items"], definitions, f"{prefix}{name}[].")
+
+
+def _fields(kind):
+    schema = MESSAGES[kind]
+    table = _table(("Field", "Meaning", "Allowed"), _field_rows(schema, definitions_in(schema)))
+    return f"{schema['description']}\n\n{table}"
+
+
+def _input_fields():
+    return "\n\n".join(f"### `{one.kind}`\n\n{_fields(one.kind)}" for one in declare_inputs(SETTINGS))
 
 
 def _laid_out(value, indent=""):
@@ -140,6 +165,8 @@ _PARTS = {
     "exchanges": _exchanges,
     "limits": _limits,
     "inputs": lambda: f"```json\n{message_examples.INPUT_LINES}\n```",
+    "input_fields": _input_fields,
+    "fields": _fields,
     "example": _example,
 }
 

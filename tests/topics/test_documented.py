@@ -9,11 +9,10 @@ import pytest
 
 from tapewatch.formats.rules_file import load_rulebook
 from tapewatch.formats.wire.tape_records import decode_tape
-from tapewatch.messages.inputs import declare_inputs
 from tapewatch.messages.tape import ROW
 from tests.reference.judge import CODES
+from tests.support import generated
 
-INPUTS = [declared.schema for declared in declare_inputs({})]
 DOCS = Path(__file__).parents[2] / "docs"
 MESSAGES, RULES = ((DOCS / name).read_text("utf-8") for name in ("messages.md", "rules.md"))
 TS = 1_780_322_400_123_456_789
@@ -99,10 +98,11 @@ def test_the_public_dtype_has_the_documented_names_and_offsets():
     ]
 
 
-@pytest.mark.parametrize("schema", INPUTS, ids=lambda schema: schema["properties"]["type"]["const"])
-def test_the_table_of_inputs_names_every_field(schema):
-    (line,) = re.findall(rf"^\| `{schema['properties']['type']['const']}` \| `ts`.*", MESSAGES, re.MULTILINE)
-    assert set(schema["properties"]) - {"type"} <= set(re.findall(r"`(\w+)`", line))
+@pytest.mark.parametrize("kind", generated.MESSAGES)
+def test_each_message_has_a_table_that_names_every_field(kind):
+    section = MESSAGES.split(f"### `{kind}`\n")[1].split("\n#")[0]
+    named = set(re.findall(r"^\| `(\w+)`", section, re.MULTILINE))
+    assert named == set(generated.MESSAGES[kind]["properties"]) - {"type"}
 
 
 def test_every_code_of_the_reference_has_its_arithmetic_outside_the_generated_table():

@@ -21,6 +21,8 @@ ACCEPTED, REJECTED = 1, 2
 
 
 class Terms(NamedTuple):
+    """An order's numbers. Alert ids are digests of their packed bytes, so the layout cannot change."""
+
     ts: int
     price: int
     qty: int
@@ -117,8 +119,8 @@ _SHARED = {
     "side": types.side("`sell` flips every leg and the price's sign. The default is `buy`.").optional(BUY),
     "order_type": _ORDER_TYPE.optional(False).stored_as("is_market"),
 }
-_MECHANISMS = {"facilitation": 1, "solicited": 2, "pim": 3}
-_MECHANISM = types.choice("The ISE auction, if any. It lifts paragraph (c).", _MECHANISMS).optional(0)
+_AUCTIONS = {"facilitation": 1, "solicited": 2, "pim": 3}
+_MECHANISM = types.choice("Its ISE auction, which lifts the checks of spread prices.", _AUCTIONS).optional(0)
 _REPORTS = {"accepted": ACCEPTED, "rejected": REJECTED}
 _NET_PRICE = types.price("Net, for one unit; a credit is negative.", signed=True)
 ORDER = Input(

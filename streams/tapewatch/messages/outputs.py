@@ -73,7 +73,7 @@ def declare_verdict(codes: Iterable[str], reasons: list[str]) -> OutputType:
         ),
         "timed_out?": flag("True if it was judged before the quotes had passed its time; otherwise absent."),
         "allocation?": schema.list_of(
-            "For a cross on Arca: what the rules require. Empty if nothing may execute.", schema.FILL
+            "For a cross on NYSE Arca: the required fills. Empty if nothing may execute.", schema.FILL
         ),
     }
     about = "The result of every check that applies to one order, execution or cross."
@@ -126,7 +126,7 @@ RETRACTION = OutputType(
 )
 NBBO_UPDATE = OutputType(
     "nbbo",
-    "A series' latest national best bid and offer. Conflated: not every change is written.",
+    "A series' latest national best bid and offer. Not every change is written, only the latest.",
     {
         "series": schema.series("The option, as a 21-character OSI symbol; also the record's key."),
         **moment("The time that it is as of."),

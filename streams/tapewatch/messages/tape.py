@@ -26,6 +26,8 @@ Row: TypeAlias = tuple[int, int, int, int, int, int, int, int, int, int, int, in
 
 @dataclass(frozen=True, slots=True)
 class Tape:
+    """Rows of dtype ROW in log order. A slice shares its memory."""
+
     rows: Records
     ids: NDArray[np.object_] | None = None
     """Beside each row, the id that its source gave a trade, or None. Left out when there is none."""
@@ -80,9 +82,9 @@ QUOTE_EVENT = Input(
         "ts": types.time("When it was quoted."),
         "series": types.series(),
         "exchange": types.exchange("Who quotes; `O` for a vendor's consolidated quote."),
-        "bid": types.quoted_price("Null if there is none."),
+        "bid": types.quoted_price("The bid, or null if there is none."),
         "bid_size": _size("bid"),
-        "ask": types.quoted_price("Null or zero if there is none."),
+        "ask": types.quoted_price("The offer, or null or zero if there is none."),
         "ask_size": _size("ask"),
         "condition": types.QUOTE_CONDITION.optional(REGULAR),
         "bid_exchange": _shown_by("With exchange `O`, whose bid it is."),
@@ -95,8 +97,8 @@ _STOCK_QUOTE = Input(
     {
         "ts": types.time("When it was quoted."),
         "symbol": types.ticker("The ticker.").stored_as("series"),
-        "bid": types.quoted_price("Null if there is none."),
-        "ask": types.quoted_price("Null if there is none."),
+        "bid": types.quoted_price("The bid, or null if there is none."),
+        "ask": types.quoted_price("The offer, or null if there is none."),
     },
 )
 TRADE_EVENT = Input(

@@ -13,6 +13,7 @@ from tapewatch.formats.wire.json.byte_layout import layout_of, read_matching
 from tapewatch.formats.wire.json.orders import plain_orders
 from tapewatch.formats.wire.registry_prefix import without_prefix
 from tapewatch.market.symbols import Classes
+from tapewatch.messages.orders import LEG_FIELDS, ORDER
 from tapewatch.messages.tape import parse_row
 from tapewatch.simulate.market import simulate
 
@@ -76,12 +77,11 @@ def test_a_damaged_record_teaches_no_layout_that_lets_it_through(seed):
 def test_orders_read_by_column_are_those_that_the_parser_would_make(seed):
     rng, classes = random.Random(seed), Classes()
     sound = [event for event in EVENTS if event["type"] in ("order", "execution", "cross")]
-    optional = ["side", "order_type", "mechanism", "reported", "is_quote", "member", "order_id"]
     events = list(sound)
     for event in [event for event in sound if "legs" in event] * 3:
         changed = orjson.loads(orjson.dumps(event))
         target = rng.choice([changed, rng.choice(changed["legs"])])
-        name = rng.choice([*target, *(optional if target is changed else ["stock", "series"])])
+        name = rng.choice([*target, *([*ORDER.fields, "order_id"] if target is changed else LEG_FIELDS)])
         target[name] = rng.choice([*ODD_VALUES, event["legs"][0].get("series"), "SPY"])
         events.append({key: value for key, value in changed.items() if rng.random() > 0.02})
     made = plain_orders(events, classes)

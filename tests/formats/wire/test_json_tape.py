@@ -7,7 +7,7 @@ import pytest
 
 from tapewatch.formats.wire.json import tape as json_tape
 from tapewatch.market.errors import InvalidEvent
-from tapewatch.messages.tape import TAPE_TYPES, parse_row
+from tapewatch.messages.tape import QUOTE_EVENT, TAPE_TYPES, parse_row
 from tests.support.random_market import random_market
 
 ODD_VALUES = [
@@ -16,7 +16,7 @@ ODD_VALUES = [
     *("", " ", "0", "1", "-1", "1.00005", "200000", "200000.01", "missing", "?", "O", "o", "ARCO", "F", "AB"),
     *("quote", "Quote", "trade", "stock_quote", "heartbeat", "order", "2026-06-01T14:00:00Z"),
 ]
-FIELDS = "type ts series exchange bid ask bid_size ask_size condition bid_exchange ask_exchange id".split()  # noqa: SIM905
+FIELDS = ["type", "id", *QUOTE_EVENT.fields]
 ODD_CHARACTERS = "0123456789 CPcpOo:.-/^?_\0\t\n\N{LATIN SMALL LETTER SHARP S}\N{ARABIC-INDIC DIGIT ONE}"
 
 
