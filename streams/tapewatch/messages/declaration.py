@@ -10,7 +10,6 @@ from tapewatch.messages import schema
 from tapewatch.messages.fields import Json
 
 REQUIRED = object()
-_NO_VALUES: Json = {}
 
 
 class InvalidEntry(InvalidEvent):
@@ -84,16 +83,16 @@ class Input:
         if demands := [field.needed.demanding(name) for name, field in fields.items() if field.needed]:
             more["allOf"] = demands
         self.schema = schema.record(about, described, kind, **more)
-        self._defaults = {one.key or name: one.default for name, one in fields.items() if not one.required}
+        self.defaults = {one.key or name: one.default for name, one in fields.items() if not one.required}
         self._readers, self._writers = [], []
         for name, one in fields.items():
             needed, ignored = (w.test(fields[w.name]) if w else None for w in (one.needed, one.ignored))
             self._readers.append((name, one.key or name, one.parse, one.required, needed, ignored))
             self._writers.append((name, one.key or name, one.write, one.required, ignored))
 
-    def read(self, event: Json, others: Json = _NO_VALUES) -> Json:
-        """Each field's value or default, on top of `others`. Raises InvalidEvent for the first wrong one."""
-        values = others | self._defaults
+    def read(self, event: Json) -> Json:
+        """A copy of `defaults` with the event's values. Raises InvalidEvent for the first wrong one."""
+        values = self.defaults.copy()
         for name, key, parse, required, needed, ignored in self._readers:
             if (given := event.get(name)) is None:
                 if not (required or (needed and needed(values))):

@@ -58,10 +58,11 @@ def type_of(event: Json, known: tuple[str, ...], whose: str = "") -> str:
 @cache
 def whole_number(least: int, most: int) -> Callable[[object], int]:
     def parse(value: object) -> int:
-        number = int(value) if type(value) is float and value.is_integer() else value
-        if type(number) is not int or not least <= number <= most:
-            raise InvalidEvent(f"{quoted(value)} is not a whole number from {least} to {most:,}")
-        return number
+        if type(value) is int and least <= value <= most:
+            return value
+        if type(value) is float and value.is_integer() and least <= value <= most:
+            return int(value)
+        raise InvalidEvent(f"{quoted(value)} is not a whole number from {least} to {most:,}")
 
     return parse
 

@@ -153,7 +153,9 @@ EXECUTION = Input(
     },
 )
 _VALUE_NAMES = Order._fields + Terms._fields
-_NO_TERMS: Json = dict.fromkeys(Terms._fields, 0)
+# A term that one type does not have is zero.
+for _declared in (ORDER, EXECUTION):
+    _declared.defaults = dict.fromkeys(Terms._fields, 0) | _declared.defaults
 _terms_in = itemgetter(*Terms._fields)
 
 
@@ -171,7 +173,7 @@ def _class_of(legs: tuple[Leg, ...], classes: Classes) -> str:
 def parse_order(event: Json, classes: Classes) -> Order:
     """An `order` or `execution` event."""
     executed = event["type"] == "execution"
-    values = (EXECUTION if executed else ORDER).read(event, _NO_TERMS)
+    values = (EXECUTION if executed else ORDER).read(event)
     legs = values["legs"]
     values["leg_count"], values["is_execution"] = len(legs), executed
     names = values["id"], _class_of(legs, classes), values["member"], values.get("order_id")

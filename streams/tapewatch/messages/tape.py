@@ -124,13 +124,15 @@ _KINDS = {str(declared.kind): kind for kind, declared in TAPE_EVENTS.items()}
 TAPE_TYPES = tuple(_KINDS)
 _COLUMNS = [column for column, _ in QUOTE_FIELDS]
 _UNUSED = dict(zip(_COLUMNS, heartbeat_row(0), strict=False), series=(0, 0), id=None)
+for _declared in TAPE_EVENTS.values():
+    _declared.defaults = _UNUSED | _declared.defaults
 _columns_in = itemgetter(*_COLUMNS)
 
 
 def parse_row(event: Json) -> tuple[Row, str | None]:
     """One tape event as a row, with the trade's id if it has one."""
     kind = _KINDS[type_of(event, TAPE_TYPES)]
-    values = TAPE_EVENTS[kind].read(event, _UNUSED)
+    values = TAPE_EVENTS[kind].read(event)
     row: Any = (*_columns_in(values), kind, *values["series"])
     return row, values["id"]
 
