@@ -5,13 +5,16 @@ KILLS ?= 50
 ARGS ?=
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint kafka chaos bench docs
+.PHONY: help demo quick test lint hooks pins kafka chaos bench docs
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-6s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 demo: .venv/.demo ## Run a simulated market through the embedded broker and a worker
 	@.venv/bin/tapewatch demo $(ARGS)
+
+quick: .venv/.dev ## Run the tests that need no broker or browser, in under a minute
+	.venv/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 test: .venv/.dev ## Run every test, on an Apache Kafka that it starts
 	.venv/bin/pytest -n 3 --dist worksteal $(ARGS)
@@ -21,6 +24,12 @@ lint: .venv/.dev ## Run ruff, mypy and the import contracts
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+hooks: .venv/.dev ## Run the lint checks before each commit
+	.venv/bin/pre-commit install
+
+pins: ## Renew deploy/constraints.txt, the versions in the image. PYTHON must be the image's, on Linux
+	$(PYTHON) deploy/renew_constraints.py
 
 kafka: ## Run Apache Kafka on loopback: PORT=9092, and DATA=folder to keep its data
 	@exec $(PYTHON) deploy/kafka/local_kafka.py --port $(PORT) $(if $(DATA),--data "$(DATA)")

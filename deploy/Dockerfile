@@ -3,10 +3,13 @@
 # The full image has a compiler, for platforms where a dependency has no wheel.
 FROM python:3.11 AS build
 WORKDIR /src
-COPY LICENSE README.md pyproject.toml ./
+COPY LICENSE README.md pyproject.toml deploy/constraints.txt ./
 COPY streams streams
 COPY topics topics
-RUN python -m venv /opt/tapewatch && /opt/tapewatch/bin/pip install --no-cache-dir .
+# For example msk, or msk,databento.
+ARG EXTRAS=""
+RUN python -m venv /opt/tapewatch \
+  && /opt/tapewatch/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS:+[$EXTRAS]}"
 
 FROM python:3.11-slim
 COPY --from=build /opt/tapewatch /opt/tapewatch

@@ -13,6 +13,20 @@ from tests.support.refusing_proxy import RefusingProxy
 ROOT = Path(__file__).parents[1]
 
 
+def pytest_configure(config):
+    config.addinivalue_line(
+        "markers", "slow: needs a broker or a browser, or takes seconds; not in `make quick`"
+    )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Every fixture that gives Apache Kafka depends on the first of these."""
+    for item in items:
+        if {"why_no_apache_kafka", "browser"} & set(item.fixturenames):
+            item.add_marker("slow")
+
+
 def pytest_make_parametrize_id(val, argname):
     """Compressed bytes hold the time, and parallel runs need the same ids in every process."""
     return argname if isinstance(val, bytes) else None

@@ -16,6 +16,8 @@ from tapewatch.kafka.topics import definitions
 from tests.support.deployment import TAPEWATCH, tapewatch, write_events
 from tests.support.events import opening, spread, summary, widening
 
+pytestmark = pytest.mark.slow
+
 SET = ["set", "leg_amount=0.05", "--exchange", "I", "--by", "official"]
 
 

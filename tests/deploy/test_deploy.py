@@ -61,6 +61,7 @@ def environment_of(container):
 @pytest.mark.parametrize(
     "arguments", ["test rules alerts_test.yaml", "check config --syntax-only prometheus.yml"]
 )
+@pytest.mark.slow
 def test_promtool_passes(arguments):
     if not shutil.which("promtool"):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs promtool")

@@ -97,6 +97,7 @@ def test_a_healthy_deployment_passes_and_a_check_that_cannot_run_is_not_called_h
     assert report.said("placement", "ok")
 
 
+@pytest.mark.slow
 def test_an_unreachable_broker_is_one_line_and_status_2():
     done = tapewatch("doctor", "--broker", f"127.0.0.1:{free_port()}", status=2)
     assert (done.stdout, len(done.stderr.splitlines())) == ("", 1)

@@ -14,6 +14,8 @@ from tests.support.deployment import eventually
 from tests.support.http import ask
 from tests.support.rule_tables import order
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/adding-a-rule.md").read_text("utf-8")
 FIVE_LEGS = order("C", "+1C40 -1C45 +1C50 -1C55 +100stock", "1.00")

@@ -13,6 +13,8 @@ from tests.reference.judge import CODES
 from tests.support.deployment import TAPEWATCH, eventually
 from tests.support.http import ask
 
+pytestmark = pytest.mark.slow
+
 
 def children_of(parent):
     listing = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid="], text=True)
