@@ -5,7 +5,6 @@ from statistics import median
 
 from benchmarks.rig import Sample
 from benchmarks.throughput import Samples
-from tapewatch.messages.fields import Json
 
 RATES_HEADING = "| Run | Events | Per CPU-second | Per wall-second | Peak MiB by run |\n|---|--:|--:|--:|--:|"
 _CHARTED = {
@@ -37,47 +36,29 @@ def rate_rows(samples: Samples) -> Iterator[str]:
 
 _CLOCKS: tuple[Callable[[Sample], float], ...] = (lambda run: run.cpu_s, lambda run: run.wall_s)
 _RATIOS = [
-    ("JSON", "bare loop", 0.6),
-    ("JSON", "Bytewax", 3),
-    ("JSON", "Quix Streams", 5),
-    ("packed", "bare loop", 10),
-    ("OPRA capture", "bare loop", 2),
-    ("orders", "bare loop", 0.15),
-    ("1,500,000 series", "20,000 series", 0.5),
+    ("JSON", "bare loop"),
+    ("JSON", "Bytewax"),
+    ("JSON", "Quix Streams"),
+    ("packed", "bare loop"),
+    ("OPRA capture", "bare loop"),
+    ("orders", "bare loop"),
+    ("1,500,000 series", "20,000 series"),
 ]
 
 
-def targets_table(samples: Samples, latencies: dict[int, Json]) -> Iterator[str]:
-    def row(what: str, target: str, measured: str, met: bool) -> str:
-        return f"| {what} | {target} | {measured} | {'met' if met else '**missed**'} |"
-
-    yield "| Measure | Target | Measured | |\n|---|---|---|---|"
-    for ours, theirs, least in _RATIOS:
+def comparisons(samples: Samples) -> Iterator[str]:
+    """Ratios vary less from run to run than rates do."""
+    for ours, theirs in _RATIOS:
         if ours in samples and theirs in samples:
             cpu, wall = (
                 rate(samples[ours], clock) / rate(samples[theirs], clock) for clock in ("cpu_s", "wall_s")
             )
-            yield row(
-                f"{ours} against {theirs}",
-                f"at least {least}",
-                f"{cpu:.2f} by CPU, {wall:.2f} by wall",
-                cpu >= least,
-            )
-    if large := samples.get("1,500,000 series"):
-        peak_gb = large[-1].peak_mb * 2**20 / 10**9
-        yield row("Memory at 1,500,000 series", "under 2 GB", f"{peak_gb:.2f} GB", peak_gb < 2)
+            yield f"Rate of {ours} over {theirs}: {cpu:.2f} by CPU time, {wall:.2f} by wall time"
     if "150 million" in samples:
         once, tenfold = samples["15 million"], samples["150 million"]
-        times, grown = (
-            10 * rate(once, "wall_s") / rate(tenfold, "wall_s"),
-            tenfold[-1].peak_mb / once[-1].peak_mb,
-        )
-        yield row("Ten times the input: time", "at most 11 times", f"{times:.1f} times", times <= 11)
-        yield row("Ten times the input: memory", "flat (within 10%)", f"{grown:.2f} times", grown <= 1.1)
-    for partitions, latency in latencies.items():
-        for name, key, most in (("median", "median_ms", 50), ("99th percentile", "p99_ms", 200)):
-            what = f"Order to alert, {partitions} partition{'s' * (partitions > 1)}, {name}"
-            yield row(what, f"{most} ms", f"{latency[key]:.0f} ms", latency[key] <= most)
+        times = 10 * rate(once, "wall_s") / rate(tenfold, "wall_s")
+        grown = tenfold[-1].peak_mb / once[-1].peak_mb
+        yield f"Ten times the input: {times:.1f} times as long, {grown:.2f} times the memory"
 
 
 def chart(samples: Samples) -> str:

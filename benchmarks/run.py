@@ -32,14 +32,13 @@ def _measure(broker: str, folder: Path, parts: list[str], repeats: int, chart: P
         print(*report.rate_rows(measured), sep="\n", flush=True)
         samples |= measured
     print()
-    latencies = {}
     for partitions in (PARTITIONS, 1) if "latency" in parts else ():
         rate = int(report.rate(samples["packed"], "wall_s") / 4)
         with noting_steal(f"latency on {partitions}", stolen):
-            latencies[partitions] = latency = alert_latency(broker, folder, rate, partitions)
+            latency = alert_latency(broker, folder, rate, partitions)
         figures = "; ".join(f"{name} {round(value, 2):,}" for name, value in latency.items())
         print(f"Latency with {partitions} partitions: {figures}\n", flush=True)
-    print(*report.targets_table(samples, latencies), "", sep="\n", flush=True)
+    print(*report.comparisons(samples), "", sep="\n", flush=True)
     if "recovery" in parts:
         for case, seconds in recovery_seconds(broker, folder, repeats).items():
             print(f"Recovery {case}: {report.spread(seconds, 1)} s")
