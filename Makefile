@@ -13,7 +13,7 @@ help: ## List these targets
 demo: .venv/.demo ## Run a simulated market through the embedded broker and a worker
 	@.venv/bin/tapewatch demo $(ARGS)
 
-quick: .venv/.dev ## Run the tests that need no broker or browser, in under a minute
+quick: .venv/.dev ## Run the tests that need no broker or browser
 	.venv/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 test: .venv/.dev ## Run every test, on an Apache Kafka that it starts
