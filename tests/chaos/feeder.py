@@ -10,6 +10,7 @@ from confluent_kafka import KafkaException
 
 from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.frames import pack_frames
+from tapewatch.kafka.reader import QUICK_FAILOVER
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 from tapewatch.market.symbols import Classes
 from tapewatch.messages.tape import TAPE_TYPES, parse_row
@@ -33,7 +34,9 @@ class Feeder(threading.Thread):
         self.stopping = threading.Event()
         self._cluster, self._partitions, self._seed = cluster, partitions, seed
         self._rng, self._classes = random.Random(seed), Classes()
-        self._producer = cluster.producer({"transactional.id": cluster.name("feeder")})
+        self._producer = cluster.producer(
+            QUICK_FAILOVER | {"transactional.id": cluster.name("feeder"), "transaction.timeout.ms": 300_000}
+        )
 
     def run(self):
         try:
@@ -99,13 +102,13 @@ class Feeder(threading.Thread):
                 self._with_retries(producer.abort_transaction)
 
     def _with_retries(self, call):
-        for _ in range(12):
+        for _ in range(18):
             try:
                 return call(10)
             except KafkaException as error:
                 if not error.args[0].retriable():
                     raise
-        raise TimeoutError("Kafka stayed away for two minutes")
+        raise TimeoutError("Kafka stayed away for three minutes")
 
 
 def _falsified(event):

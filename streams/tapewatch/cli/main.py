@@ -60,6 +60,9 @@ def main() -> None:
     # So that SIGTERM also unwinds, and ends any child process.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     tune_process()
+    # Importing Faust parses these, and Kubernetes sets such names for other people's services.
+    for name in [name for name in os.environ if name.startswith(("FAUST_", "F_"))]:
+        del os.environ[name]
     try:
         tapewatch(prog_name="tapewatch")
     except (CannotRun, OSError) as error:

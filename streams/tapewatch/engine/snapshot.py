@@ -1,5 +1,7 @@
 """An engine's whole state as plain values and arrays, and back."""
 
+from functools import cache
+from itertools import repeat
 from typing import Any, cast
 
 import numpy as np
@@ -15,6 +17,7 @@ from tapewatch.market.arrays import opaque
 from tapewatch.market.book import COLUMNS, Book, new_cells
 from tapewatch.market.history import CELL, CellQuotes
 from tapewatch.market.series_index import KEY, SeriesIndex
+from tapewatch.market.symbols import Classes
 from tapewatch.messages.crosses import Cross
 from tapewatch.messages.fields import Json
 from tapewatch.messages.orders import Order
@@ -33,6 +36,17 @@ _DTYPES: dict[str, np.dtype[np.generic]] = {
     "counts": np.dtype("<i8"),
     "json": np.dtype("u1"),
 }
+
+
+class _OneClass(Classes):
+    """A waiting order keeps the class that it was read with, whatever the rules file says now."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+
+    def of(self, root: int, contract: int) -> str:
+        return self._name
 
 
 def empty_array(name: str, length: int) -> Array:
@@ -60,6 +74,7 @@ def capture(engine: Engine) -> dict[str, Array]:
             for clock in (engine.quote_clock, engine.order_clock)
         ],
         "orders": [event.to_json() for event in engine.orders.events],
+        "order_classes": [event.option_class for event in engine.orders.events],
         "trades": [[trade.row.hex(), trade.given_id, trade.repeats] for trade in engine.trades.events],
         "alerted": [entry.to_list() for entry in engine.alerted],
     }
@@ -93,8 +108,10 @@ def restore(engine: Engine, arrays: dict[str, Any]) -> None:
         book.history.append(rows, replaced_ns)
     for clock, (stamps, beat) in zip((engine.quote_clock, engine.order_clock), values["clocks"], strict=True):
         clock.observe(np.array(stamps), beat)
-    classes = engine.schedule.rulebook.classes
-    orders = [cast(Order | Cross, parse_event(event, classes)) for event in values["orders"]]
+    classes = list(map(cache(_OneClass), values.get("order_classes", ()))) or repeat(
+        engine.schedule.rulebook.classes
+    )
+    orders = cast(list[Order | Cross], list(map(parse_event, values["orders"], classes)))
     engine.orders.add(orders, np.array([order.ts for order in orders], np.int64))
     trades = [Trade(bytes.fromhex(row), given_id, repeats) for row, given_id, repeats in values["trades"]]
     engine.trades.add(trades, rows_of(trades)["ts"])

@@ -2,15 +2,22 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
 
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, Message, TopicPartition
 
-from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable, describe, with_retries
+from tapewatch.kafka.cluster import Cluster, Unavailable, describe
 from tapewatch.market.errors import CannotRun
 
 log = logging.getLogger(__name__)
+
+FAILOVER_S = 25
+"""Longer than Kafka takes by default to replace a dead leader."""
+ATTEMPT_S = 2.5
+T = TypeVar("T")
+# By default a client waits a minute for a broker that has died without closing its connections.
+QUICK_FAILOVER = {"socket.timeout.ms": 10_000, "topic.metadata.refresh.interval.ms": 10_000}
 
 _MOST_RECORDS = 10_000
 _BATCH_BYTES = 4 << 20
@@ -45,6 +52,21 @@ def check_error(error: KafkaError, name: str) -> None:
     log.warning("reading %s: %s; trying again", name, describe(error))
 
 
+def through_failover(ask: Callable[[], T], refresh: Callable[[], object], timeout_s: float) -> T:
+    """Ask until it works. librdkafka keeps asking a dead broker unless `refresh` fetches metadata."""
+    deadline, failed = time.monotonic() + timeout_s, False
+    while True:
+        try:
+            if failed:
+                refresh()
+            return ask()
+        except KafkaException as error:
+            if time.monotonic() > deadline or error.args[0].code() in _HOPELESS:
+                raise
+        failed = True
+        time.sleep(0.1)
+
+
 class PartitionReader:
     """Has a consumer of its own, so that holding a partition back is just not reading it."""
 
@@ -57,6 +79,7 @@ class PartitionReader:
         self._limit = 16
         self._consumer = cluster.consumer(
             {
+                **QUICK_FAILOVER,
                 "queued.max.messages.kbytes": 2 * _BATCH_BYTES // 1024,
                 "queued.min.messages": 2 * _MOST_RECORDS,
                 "max.partition.fetch.bytes": _BATCH_BYTES // 2,
@@ -125,9 +148,9 @@ def _offset(message: Message) -> int:
 class OffsetLookup:
     """Asks on a connection of its own, where no long fetch can hold up the answer."""
 
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
-        self._consumer = cluster.consumer()
+    def __init__(self, cluster: Cluster, timeout_s: float = FAILOVER_S) -> None:
+        self._cluster, self._timeout_s = cluster, timeout_s
+        self._consumer = cluster.consumer(QUICK_FAILOVER)
 
     def starts(self, places: Iterable[Partition]) -> dict[Partition, int]:
         return self._ask(places, OFFSET_BEGINNING)
@@ -141,14 +164,18 @@ class OffsetLookup:
 
         def ask() -> list[TopicPartition]:
             asked = [TopicPartition(*name, which) for name in named]
-            answers = self._consumer.offsets_for_times(asked, CONNECT_TIMEOUT_S)
+            answers = self._consumer.offsets_for_times(asked, ATTEMPT_S)
             for answer in answers:
                 if answer.error or answer.offset < 0:
-                    raise KafkaException(answer.error or "no offset came back")
+                    raise KafkaException(answer.error or KafkaError(KafkaError._NO_OFFSET))
             return answers
 
+        def find_leaders() -> None:
+            for topic in {topic for topic, _ in named}:
+                self._consumer.list_topics(topic, ATTEMPT_S)
+
         try:
-            answers = with_retries(ask)
+            answers = through_failover(ask, find_leaders, self._timeout_s)
         except KafkaException as error:
             cause = f"cannot get offsets from {self._cluster.broker}: {describe(error)}"
             raise Unavailable(f"{cause}; check the brokers and the topics") from error

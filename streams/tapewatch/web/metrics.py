@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, Histogram, Metric, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily
 from prometheus_client.registry import Collector
 
 from tapewatch.engine.outputs import ALERT_TOPICS, DEAD_LETTERS, NBBO, NOTICES, VERDICTS
@@ -17,13 +17,12 @@ from tapewatch.rules.registry import RULES
 from tapewatch.rules.rule import Result
 from tapewatch.web.answers import Refusal
 from tapewatch.web.workers import Workers
-from tapewatch.worker.context import WorkerContext
+from tapewatch.worker.context import INCIDENTS, WorkerContext
 from tapewatch.worker.partition import PartitionStatus
 
 _LATENCY_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 # These are listed so that they start at zero: `increase` misses the first count of a series that was absent.
 _EVENTS = ("quote", "stock_quote", "trade", "heartbeat", "order", "duplicate", "timed_out")
-_INCIDENTS = ("late_setting", "transaction_failed", "snapshot_failed", "future_quote_dropped")
 _OUTPUTS = (*ALERT_TOPICS, VERDICTS, NOTICES, NBBO, DEAD_LETTERS)
 _RESULTS = [(code, result) for code in RULES for result in Result if result not in (0, Result.NO_RULE)]
 
@@ -55,7 +54,9 @@ def _counters(context: WorkerContext) -> Iterator[Metric]:
     yield _counter("not_evaluated", "Checks that could not run", ["code", "reason"], unevaluated)
     yield _counter("messages_written", "Messages committed", ["topic"], written)
     yield _counter("dead_letters", "Invalid records", [], {(): written[DEAD_LETTERS,]})
-    yield _counter("incidents", "Faults survived", ["kind"], _from_zero(_INCIDENTS, context.incidents))
+    misplaced = _from_zero((QUOTES, ORDERS), context.misplaced.events)
+    yield _counter("misplaced_events", "Events on the wrong partition for their class", ["topic"], misplaced)
+    yield _counter("incidents", "Faults survived", ["kind"], _from_zero(INCIDENTS, context.incidents))
 
 
 def _gauges(statuses: list[PartitionStatus]) -> Iterator[Metric]:
@@ -98,6 +99,15 @@ class Metrics(Collector):
         yield from _gauges(self._statuses)
         owned = len(worker.runner.ownership.owned)
         yield GaugeMetricFamily("tapewatch_partitions_owned", "Partitions recovered and at work here", owned)
+        misplaced = len({name for _, name in worker.context.misplaced.classes.copy()})
+        yield GaugeMetricFamily("tapewatch_misplaced_classes", "Classes seen on a wrong partition", misplaced)
+        yield InfoMetricFamily(
+            "tapewatch_rules", "This worker's rules", {"digest": worker.context.rules_digest}
+        )
+        others = len(worker.probe.under_other_rules)
+        yield GaugeMetricFamily(
+            "tapewatch_rules_mismatch", "Partitions last judged under other rules", others
+        )
         yield from self._latency.collect()
         yield from self._process.collect()
 

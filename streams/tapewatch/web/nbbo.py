@@ -30,7 +30,7 @@ async def nbbo(workers: Workers, request: web.Request) -> web.Response:
 
     if partition in owned:
         return as_json(await workers.ask_engine(from_own_book))
-    owner = worker.owner_urls().get(partition)
+    owner = worker.faust.owner_urls.get(partition)
     assigned = worker.runner.ownership.assigned
     if HOP_HEADER in request.headers or assigned is None or partition in assigned:
         raise Refusal(503, unowned)

@@ -4,7 +4,6 @@ import logging
 import threading
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
 
 from aiohttp import web
 
@@ -73,7 +72,7 @@ def install(worker: Worker, access: Access) -> None:
     context, workers, store = worker.context, Workers(worker, access.token), AlertStore()
     reader = AlertReader(context.cluster, store, context.stopping)
     alerts = AlertRoutes(store, reader, context.schedule.rulebook.classes)
-    app: web.Application = cast(Any, worker.app.web).web_app
+    app = worker.web_app
     app.middlewares.append(guard(access, workers.own_url))
     app.add_routes(
         [

@@ -23,7 +23,7 @@ T = TypeVar("T")
 class Workers:
     def __init__(self, own: Worker, token: str | None) -> None:
         self.own = own
-        self.own_url = str(own.app.conf.canonical_url)
+        self.own_url = own.address.url
         self._started = format_time(time.time_ns())
         self._headers = {HOP_HEADER: "1"} | ({"Authorization": f"Bearer {token}"} if token else {})
 
@@ -98,5 +98,5 @@ class Workers:
                 return {"url": url, "error": str(refusal)}
             return answer
 
-        urls = {self.own_url, *self.own.app.assignor.tables_metadata()}
+        urls = {self.own_url, *self.own.faust.worker_urls}
         return await asyncio.gather(*map(report, sorted(urls)))

@@ -8,8 +8,19 @@ from dataclasses import dataclass, field
 from tapewatch.engine.coverage import Coverage
 from tapewatch.engine.engine import Timing
 from tapewatch.kafka.cluster import Cluster
+from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 from tapewatch.rules.schedule import Schedule
+from tapewatch.worker.placement import Misplaced
 from tapewatch.worker.state.snapshots import Blocks
+
+INPUT_TOPICS = (QUOTES, ORDERS, SETTINGS)
+INCIDENTS = (
+    "late_setting",
+    "transaction_failed",
+    "snapshot_failed",
+    "future_quote_dropped",
+    "faust_restarted",
+)
 
 
 @dataclass(frozen=True)
@@ -33,11 +44,17 @@ class WorkerContext:
     partitions: int
     blocks: Blocks
     """The Faust table's contents."""
+    topic_ids: dict[str, str]
+    """Of the inputs, when the worker started."""
+    rules_digest: str
+    first_setting: int = 0
+    """The offset from which this worker has the settings. It is set before any partition is recovered."""
+    misplaced: Misplaced = field(default_factory=Misplaced)
     coverage: Coverage = field(default_factory=Coverage)
     written: Counter[str] = field(default_factory=Counter)
     """Committed messages by topic."""
     incidents: Counter[str] = field(default_factory=Counter)
-    """`late_setting`, `transaction_failed`, `snapshot_failed` and `future_quote_dropped`."""
+    """By the names in INCIDENTS."""
     observe_latency: Callable[[float], None] | None = None
     """Told, for each commit with verdicts, the seconds since its oldest order was read."""
     stopping: threading.Event = field(default_factory=threading.Event)

@@ -1,5 +1,6 @@
 """One partition of the two market inputs, read into an engine. Workers and replays share it."""
 
+from operator import attrgetter
 from typing import NamedTuple, cast
 
 from tapewatch.engine.engine import Engine
@@ -12,7 +13,9 @@ from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.messages.crosses import Cross
 from tapewatch.messages.inputs import ORDER_TYPES
 from tapewatch.messages.orders import Order
+from tapewatch.messages.tape import Tape
 from tapewatch.worker.dead_letters import dead_letters
+from tapewatch.worker.placement import PlacementCheck
 
 MOST_WAITING = 50_000
 _ENOUGH_WAITING = 5_000
@@ -36,6 +39,8 @@ def input_places(partition: int) -> tuple[Partition, Partition]:
 class Inputs:
     def __init__(self, cluster: Cluster, partition: int, engine: Engine, start: InputOffsets) -> None:
         self.engine = engine
+        self.classes = engine.schedule.rulebook.classes
+        self.placement: PlacementCheck | None = None
         self.quotes, self.orders = (
             PartitionReader(cluster, place, offset)
             for place, offset in zip(input_places(partition), start, strict=True)
@@ -60,15 +65,23 @@ class Inputs:
 
     def take_quotes(self, batch: FetchedRecords) -> list[Output]:
         """Returns the dead letters."""
-        faults = decode_tape(batch.values, self.engine.add_tape) if batch.values else []
+        faults = decode_tape(batch.values, self._add_tape) if batch.values else []
         return list(dead_letters(batch, faults))
+
+    def _add_tape(self, tape: Tape) -> dict[int, str]:
+        if self.placement:
+            self.placement.check_tape(tape.rows)
+        return self.engine.add_tape(tape)
 
     def take_orders(self, batch: FetchedRecords) -> list[Output]:
         """Returns the dead letters."""
         if not batch.values:
             return []
-        events, faults = decode_events(batch.values, ORDER_TYPES, self.engine.schedule.rulebook.classes)
-        self.engine.add_orders(cast(list[Order | Cross], events))
+        events, faults = decode_events(batch.values, ORDER_TYPES, self.classes)
+        orders = cast(list[Order | Cross], events)
+        if self.placement:
+            self.placement.check_orders(map(attrgetter("option_class"), orders))
+        self.engine.add_orders(orders)
         return list(dead_letters(batch, faults))
 
     def close(self) -> None:

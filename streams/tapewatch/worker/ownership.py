@@ -24,13 +24,17 @@ class Ownership:
     def __init__(self, context: WorkerContext) -> None:
         self._context = context
         self.assigned: frozenset[int] | None = None
-        """Set by Faust's thread; None during a rebalance. Work goes on then, guarded by fencing."""
+        """None during a rebalance. Work goes on then, guarded by fencing."""
         self.owned: dict[int, OwnedPartition] = {}
         self.failing_since: dict[int, float] = {}
         """Partitions that failed and have not committed since."""
         self._opening: dict[int, Future[Recovered]] = {}
         self._retry_at: dict[int, float] = {}
         self._recoveries = ThreadPoolExecutor(_RECOVERIES_AT_ONCE, "recover")
+
+    def assign(self, partitions: frozenset[int] | None) -> None:
+        """Any thread may call it."""
+        self.assigned = partitions
 
     @property
     def settled(self) -> bool:
@@ -41,6 +45,8 @@ class Ownership:
             with self.guarding(partition):
                 recovered = self._opening.pop(partition).result()
                 self.owned[partition] = OwnedPartition(self._context, partition, recovered)
+                if partition in self.failing_since:
+                    self.owned[partition].note_outage()
         if (assigned := self.assigned) is None:
             return
         for partition in self.owned.keys() - assigned:

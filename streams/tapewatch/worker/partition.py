@@ -17,14 +17,12 @@ from tapewatch.engine.engine import Arrivals
 from tapewatch.engine.nbbo_feed import NbboFeed
 from tapewatch.engine.outputs import DEAD_LETTERS, VERDICTS, Output
 from tapewatch.engine.snapshot import capture
-from tapewatch.engine.trades import AlertedTrade
 from tapewatch.kafka.cluster import Unavailable
 from tapewatch.worker.context import WorkerContext
 from tapewatch.worker.inputs import InputOffsets
 from tapewatch.worker.state import snapshots
-from tapewatch.worker.state.journal import Position
 from tapewatch.worker.state.recovery import Recovered
-from tapewatch.worker.state.transactions import TransactionFailed
+from tapewatch.worker.state.transactions import Commit, TransactionFailed
 from tapewatch.worker.timeouts import EventTimeouts
 
 log = logging.getLogger(__name__)
@@ -36,6 +34,8 @@ _LONGEST_COMMIT_S = 45
 _QUIET_AFTER_S = 0.5
 # The group's offsets are only for lag monitors, and cost two more round trips.
 _GROUP_INTERVAL_S = 1
+# Kafka forgets an idle group's offsets, transactional id and journal, after days.
+_KEEP_ALIVE_S = 600
 
 
 class PartitionStatus(NamedTuple):
@@ -49,19 +49,13 @@ class PartitionStatus(NamedTuple):
     """How long there has been work that no snapshot holds."""
 
 
-class _Commit(NamedTuple):
-    outputs: list[Output]
-    position: Position
-    news: list[AlertedTrade]
-    to_group: bool
-    oldest_read_at: float | None
-
-
 class OwnedPartition:
+    """Only the engine's thread may use it. After any exception it must be closed, and recovered anew."""
+
     def __init__(self, context: WorkerContext, partition: int, recovered: Recovered) -> None:
         self.partition = partition
         self._context = context
-        self._transactions, self.inputs, self._sent = recovered
+        self._transactions, self.inputs, self._sent, self._unrecorded_roots, self._salvaged = recovered
         self.engine = self.inputs.engine
         self.settings_position = self._sent.settings
         self.outputs: list[Output] = []
@@ -97,6 +91,14 @@ class OwnedPartition:
     @property
     def unsaved_s(self) -> float:
         return time.monotonic() - self._unsaved_since if self._unsaved_since else 0.0
+
+    @property
+    def needs_snapshot(self) -> bool:
+        """At once after a salvage, or the next start would meet the same loss."""
+        return self._salvaged or self.unsaved_s > self._context.options.snapshot_interval_s
+
+    def note_outage(self) -> None:
+        self._timeouts.note_outage(time.monotonic())
 
     def read(self) -> bool:
         """Returns whether there was anything to read. Never blocks."""
@@ -168,9 +170,12 @@ class OwnedPartition:
         to_group = group_is_behind and now - self._group_at >= _GROUP_INTERVAL_S + leeway_s
         if self.outputs or to_group:
             self._start_commit(to_group)
+            self._unsaved_since = self._unsaved_since or now
+        elif now - self._group_at >= _KEEP_ALIVE_S:
+            self._start_commit(to_group=True)
 
     def _start_commit(self, to_group: bool) -> Future[None]:
-        engine = self.engine
+        engine, last = self.engine, self._sent
         self._sent = self._sent._replace(
             sequence=self._sent.sequence + 1,
             read=self.inputs.position,
@@ -180,25 +185,23 @@ class OwnedPartition:
             late_before_ns=engine.late_before_ns,
             judged_through_ns=engine.judged_through_ns,
         )
-        commit = _Commit(self.outputs, self._sent, engine.alerted.take_news(), to_group, self._oldest_read_at)
-        self.outputs, self._oldest_read_at, self._has_alerts, self._sent_at = (
-            [],
-            None,
-            False,
-            time.monotonic(),
+        self._sent.assert_follows(last)
+        commit = Commit(
+            self.outputs, self._sent, engine.alerted.take_news(), self._unrecorded_roots, to_group
         )
-        self._unsaved_since = self._unsaved_since or time.monotonic()
+        oldest_read_at, self._oldest_read_at, self._unrecorded_roots = self._oldest_read_at, None, None
+        self.outputs, self._has_alerts, self._sent_at = [], False, time.monotonic()
         if to_group:
             self._group_at, self._group_holds = time.monotonic(), (self._sent.read, self._sent.settings)
-        self._committing = self._committer.submit(self._commit, commit)
+        self._committing = self._committer.submit(self._commit, commit, oldest_read_at)
         return self._committing
 
-    def _commit(self, commit: _Commit) -> None:
-        self._transactions.commit(commit.outputs, commit.position, commit.news, commit.to_group)
+    def _commit(self, commit: Commit, oldest_read_at: float | None) -> None:
+        self._transactions.commit(commit)
         self._committed, self.has_committed = commit.position.read, True
         self._context.written.update(Counter(map(itemgetter(0), commit.outputs)))
-        if commit.oldest_read_at and self._context.observe_latency:
-            self._context.observe_latency(time.monotonic() - commit.oldest_read_at)
+        if oldest_read_at and self._context.observe_latency:
+            self._context.observe_latency(time.monotonic() - oldest_read_at)
 
     def snapshot(self, writer: ThreadPoolExecutor, journal_end: int) -> Future[None]:
         """Commit, and save the state as of that commit once it has succeeded. No commit may be under way.
@@ -206,13 +209,13 @@ class OwnedPartition:
         Recovery will read the journal from `journal_end`. Any earlier offset would do as well.
         """
         committed = self._start_commit(to_group=True)
-        position, arrays, unsaved_since = self._sent, capture(self.engine), self._unsaved_since
-        self._unsaved_since = None
+        position, arrays, aliases = self._sent, capture(self.engine), self.inputs.classes.aliases
+        unsaved_since, self._unsaved_since, self._salvaged = self._unsaved_since or self._sent_at, None, False
 
         def write() -> None:
             if wait([committed], _LONGEST_COMMIT_S).not_done or committed.exception():
                 return  # `is_free` raises it
-            context, snapshot = self._context, snapshots.Snapshot(position, journal_end, arrays)
+            context, snapshot = self._context, snapshots.Snapshot(position, journal_end, arrays, aliases)
             try:
                 snapshots.write(
                     context.cluster, context.blocks, self.partition, snapshot, context.stopping.wait

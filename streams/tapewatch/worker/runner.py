@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from tapewatch.engine.notices import marked_late
 from tapewatch.kafka.cluster import Unavailable
-from tapewatch.kafka.reader import InputRemoved, OffsetLookup, Partition
+from tapewatch.kafka.reader import ATTEMPT_S, InputRemoved, OffsetLookup, Partition
 from tapewatch.kafka.topics import JOURNAL
 from tapewatch.market.errors import CannotRun, quoted
 from tapewatch.worker.context import WorkerContext
@@ -46,6 +46,7 @@ class Runner:
         self._questions: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._writer = ThreadPoolExecutor(1, "snapshot")
         self._saving: Future[None] | None = None
+        self._asking_since: float | None = None
         self._unjudged = False
         """Something has been read since the last completed round."""
 
@@ -59,11 +60,11 @@ class Runner:
         """Blocks until `context.stopping` is set and the partitions are drained."""
         context = self.context
         with ExitStack() as stack:
-            self._offsets = stack.enter_context(closing(OffsetLookup(context.cluster)))
-            first = self._offsets.starts([SETTINGS_PLACE])[SETTINGS_PLACE] if context.options.salvage else 0
-            self._settings = stack.enter_context(
-                closing(SettingsLog(context.cluster, context.schedule, first))
-            )
+            self._offsets = stack.enter_context(closing(OffsetLookup(context.cluster, ATTEMPT_S)))
+            with closing(OffsetLookup(context.cluster)) as offsets:
+                context.first_setting = offsets.starts([SETTINGS_PLACE])[SETTINGS_PLACE]
+            settings = SettingsLog(context.cluster, context.schedule, context.first_setting)
+            self._settings = stack.enter_context(closing(settings))
             stack.callback(self.ownership.close)
             stack.callback(context.stopping.set)
             try:
@@ -87,7 +88,7 @@ class Runner:
                 ends = self._look_at_ends(partitions)
             except Unavailable as error:
                 log.warning("%s", error)
-                self.context.stopping.wait(1)
+                self.context.stopping.wait(0.5)
                 return
             nbbo_per_second = self._nbbo_rate(partitions, in_backlog)
             for owned in sorted(partitions, key=lambda owned: -owned.unsaved_s):
@@ -100,7 +101,12 @@ class Runner:
     def _look_at_ends(self, partitions: list[OwnedPartition]) -> dict[Partition, int]:
         """Where the inputs end now. Every setting up to now is in force afterwards."""
         places = [place for owned in partitions for place in input_places(owned.partition)]
+        self._asking_since = self._asking_since or time.monotonic()
         ends = self._offsets.ends([SETTINGS_PLACE, *places])
+        if time.monotonic() - self._asking_since > ATTEMPT_S:
+            for owned in partitions:
+                owned.note_outage()
+        self._asking_since = None
         self._settings.read_until(ends[SETTINGS_PLACE])
         self._announce_settings(partitions)
         return ends
@@ -122,7 +128,7 @@ class Runner:
                 owned.outputs += [
                     marked_late(news.output) if news.late else news.output for news in unannounced
                 ]
-            owned.settings_position = self._settings.position
+            owned.settings_position = max(owned.settings_position, self._settings.position)
 
     def _nbbo_rate(self, partitions: list[OwnedPartition], in_backlog: bool) -> float:
         """Series a second. Alerts come first, and a backlog's NBBO is stale anyway."""
@@ -138,11 +144,7 @@ class Runner:
         if owned.has_committed:
             self.ownership.failing_since.pop(owned.partition, None)
         # One snapshot at a time, since each holds a copy of a book.
-        if (
-            not self._saving
-            and owned.unsaved_s > self.context.options.snapshot_interval_s
-            and owned.is_free()
-        ):
+        if not self._saving and owned.needs_snapshot and owned.is_free():
             self._saving = self._snapshot(owned)
         else:
             owned.commit_if_due(nbbo_per_second)

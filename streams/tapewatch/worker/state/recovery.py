@@ -10,14 +10,18 @@ from tapewatch.engine.coverage import Coverage
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.snapshot import restore
 from tapewatch.engine.waiting import Step
-from tapewatch.kafka.reader import OffsetLookup
+from tapewatch.kafka.reader import FetchedRecords, OffsetLookup, PartitionReader
 from tapewatch.kafka.topics import REPARTITIONED
 from tapewatch.market.errors import CannotRun, InvalidEvent
+from tapewatch.market.symbols import Classes
 from tapewatch.market.times import END_OF_TIME_NS
 from tapewatch.worker.context import WorkerContext
 from tapewatch.worker.inputs import InputOffsets, Inputs, input_places
+from tapewatch.worker.placement import PlacementCheck
+from tapewatch.worker.settings_log import SETTINGS_PLACE
 from tapewatch.worker.state import snapshots
-from tapewatch.worker.state.journal import Position, read_journal
+from tapewatch.worker.state.continuity import continuation
+from tapewatch.worker.state.journal import Position, RootsChange, read_journal
 from tapewatch.worker.state.snapshots import BadSnapshot, Snapshot
 from tapewatch.worker.state.transactions import Transactions
 
@@ -30,6 +34,9 @@ class Recovered(NamedTuple):
     transactions: Transactions
     inputs: Inputs
     position: Position
+    roots: RootsChange | None
+    """For the first commit to record, if this worker's aliases are not the last ones recorded."""
+    salvaged: bool
 
 
 class Abandoned(Exception):
@@ -37,52 +44,67 @@ class Abandoned(Exception):
 
 
 def recover(context: WorkerContext, partition: int, blocks: dict[str, bytes]) -> Recovered:
-    """Blocks for as long as the catching up takes."""
-    started_at = time.monotonic()
+    """Blocks for as long as the catching up takes. It writes nothing, so it may be given up at any step."""
+    started_at, losses = time.monotonic(), []
 
     def report_loss(problem: str) -> None:
         if not context.options.salvage:
             raise CannotRun(f"partition {partition}: {problem}; {SALVAGE_REMEDY}")
         log.warning("partition %d: %s; salvaging, so results may be missing or repeated", partition, problem)
+        losses.append(problem)
 
+    # Step 1: fence the last owner, so that the journal grows no further.
     transactions = Transactions(context.cluster, partition)
+
+    # Step 2: load the snapshot, and read what the journal has recorded since.
     engine = Engine(context.schedule, context.options.timing, Coverage())
     snapshot = _load_snapshot(engine, blocks, partition, report_loss)
     with closing(OffsetLookup(context.cluster)) as offsets:
-        position, news = read_journal(
+        journal = read_journal(
             context.cluster, offsets, partition, snapshot.journal_offset if snapshot else 0
         )
-        first, ends = (
-            InputOffsets.of(ask(input_places(partition)), partition) for ask in (offsets.starts, offsets.ends)
-        )
+        places = (*input_places(partition), SETTINGS_PLACE)
+        starts, ends = offsets.starts(places), offsets.ends(places)
+    position = journal.position
     if snapshot and not position:
         report_loss("the journal no longer says what was written since the snapshot")
         position = snapshot.position
+    first = InputOffsets.of(starts, partition)
     position = position or Position(0, context.partitions, first, first, 0, [], [], 0, 0)
     if position.partitions != context.partitions:
         change = f"the partition count went from {position.partitions} to {context.partitions}"
         raise CannotRun(f"{change}, {REPARTITIONED}")
 
-    start = snapshot.position.read if snapshot else position.origin
-    start, stop = _within_topics(context, partition, (start, position.read), (first, ends), report_loss)
-    position = position._replace(read=stop)
+    # Step 3: make sure that the inputs still hold what the position rests on.
+    saved = snapshot.position if snapshot else position._replace(read=position.origin)
+    start, position = continuation(context, partition, (saved, position), (starts, ends), report_loss)
+
+    # Step 4: read the inputs again from the snapshot to the position, judging nothing.
+    roots = [RootsChange(0, snapshot.aliases)] if snapshot and snapshot.aliases else []
+    roots += journal.roots
     inputs = Inputs(context.cluster, partition, engine, start)
     try:
-        _catch_up(context, inputs, position)
+        _catch_up(context, inputs, position, roots)
     except BaseException:
         inputs.close()
         raise
-    engine.alerted.apply(news)
-    engine.coverage = context.coverage
+    engine.alerted.apply(journal.alerted)
+    assert inputs.position.orders >= position.read.orders, "recovery stopped short of the journal"
+
+    # Step 5: from here on, what is read counts.
+    engine.coverage, inputs.classes = context.coverage, context.schedule.rulebook.classes
+    inputs.placement = PlacementCheck(context.misplaced, inputs.classes, partition, context.partitions)
     log.info(
         "partition %d: ready in %.2f s with %d series from %s, at quote offset %d and order offset %d",
         partition,
         time.monotonic() - started_at,
         len(engine.book.index),
         "its snapshot" if snapshot else "the start of its inputs",
-        *stop,
+        *position.read,
     )
-    return Recovered(transactions, inputs, position)
+    own_roots = RootsChange(position.read.orders, inputs.classes.aliases)
+    recorded = bool(roots) and roots[-1].aliases == own_roots.aliases
+    return Recovered(transactions, inputs, position, None if recorded else own_roots, bool(losses))
 
 
 def _load_snapshot(
@@ -104,36 +126,12 @@ def _load_snapshot(
     return snapshot
 
 
-def _within_topics(
-    context: WorkerContext,
-    partition: int,
-    wanted: tuple[InputOffsets, InputOffsets],
-    held: tuple[InputOffsets, InputOffsets],
-    report_loss: Callable[[str], None],
-) -> tuple[InputOffsets, InputOffsets]:
-    """The span to read again, cut to what the topics hold."""
-    spans = []
-    for place, start, stop, first, end in zip(input_places(partition), *wanted, *held, strict=True):
-        topic = context.cluster.name(place.topic)
-        if stop > end:
-            report_loss(
-                f"{topic} ends at offset {end:,}, but was read to {stop:,}, so it was recreated or cut"
-            )
-            start = stop = first
-        elif start < first:
-            report_loss(f"retention or deletion has removed offsets {start:,} to {first - 1:,} of {topic}")
-        spans.append((max(start, first), max(stop, first)))
-    return InputOffsets(*(span[0] for span in spans)), InputOffsets(*(span[1] for span in spans))
-
-
-def _catch_up(context: WorkerContext, inputs: Inputs, position: Position) -> None:
+def _catch_up(context: WorkerContext, inputs: Inputs, position: Position, roots: list[RootsChange]) -> None:
     """Rebuild the state without judging: the journal says which events already were, and what came of it."""
     engine = inputs.engine
     queues = ((engine.orders, position.order_steps), (engine.trades, position.trade_steps))
-    for reader, take, stop in (
-        (inputs.quotes, inputs.take_quotes, position.read.quotes),
-        (inputs.orders, inputs.take_orders, position.read.orders),
-    ):
+
+    def read_again(reader: PartitionReader, take: Callable[[FetchedRecords], object], stop: int) -> None:
         for batch in reader.read_until(stop):
             if context.stopping.is_set():
                 raise Abandoned
@@ -141,6 +139,12 @@ def _catch_up(context: WorkerContext, inputs: Inputs, position: Position) -> Non
             engine.forget(position.late_before_ns)
             for queue, steps in queues:
                 queue.drop_released([Step(max((step.behind for step in steps), default=0), END_OF_TIME_NS)])
+
+    read_again(inputs.quotes, inputs.take_quotes, position.read.quotes)
+    for change in roots:
+        read_again(inputs.orders, inputs.take_orders, min(change.order_offset, position.read.orders))
+        inputs.classes = Classes(change.aliases)
+    read_again(inputs.orders, inputs.take_orders, position.read.orders)
     for queue, steps in queues:
         queue.drop_released(steps)
     engine.late_before_ns, engine.judged_through_ns = position.late_before_ns, position.judged_through_ns

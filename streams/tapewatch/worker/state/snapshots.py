@@ -37,6 +37,8 @@ class Snapshot(NamedTuple):
     position: Position
     journal_offset: int
     arrays: dict[str, Array]
+    aliases: dict[str, str] | None = None
+    """The root aliases under which orders were being read, if the release that wrote it said."""
 
 
 def _pieces(arrays: Iterable[Array]) -> Iterator[memoryview]:
@@ -53,7 +55,8 @@ def encode(snapshot: Snapshot, partition: int) -> Iterator[tuple[str, bytes]]:
     for number, piece in enumerate(_pieces(map(snapshot.arrays.pop, lengths))):
         yield f"{generation}/{number}", compressor.compress(piece)
     contents = {
-        "position": snapshot.position.to_json(),
+        **snapshot.position.to_json(),
+        "aliases": snapshot.aliases,
         "journal_offset": snapshot.journal_offset,
         "arrays": lengths,
     }
@@ -80,7 +83,9 @@ def decode_latest(blocks: dict[str, bytes], partition: int) -> Snapshot | None:
             if (block := blocks.pop(f"{generation}/{number}", None)) is None:
                 raise ValueError(f"block {number} is missing")
             piece[:] = decompress(block)
-        return Snapshot(Position.from_json(contents["position"]), contents["journal_offset"], arrays)
+        return Snapshot(
+            Position.from_json(contents), contents["journal_offset"], arrays, contents.get("aliases")
+        )
     except (ValueError, KeyError, TypeError, zstandard.ZstdError) as error:
         raise BadSnapshot(f"snapshot {generation} is damaged ({error})") from error
 

@@ -1,18 +1,24 @@
 """A partition's transactional producer: outputs and the position that they cover, together or not at all."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
-from tapewatch.engine.outputs import Output
+from tapewatch.engine.outputs import DEAD_LETTERS, Output
 from tapewatch.engine.trades import AlertedTrade
-from tapewatch.kafka.cluster import Cluster, describe
+from tapewatch.kafka.cluster import MAX_OUTPUT_BYTES, Cluster, describe
+from tapewatch.kafka.reader import QUICK_FAILOVER
 from tapewatch.kafka.sender import produce
 from tapewatch.kafka.topics import JOURNAL, ORDERS, QUOTES, SETTINGS, definitions
 from tapewatch.market.errors import CannotRun
-from tapewatch.worker.state.journal import Position, journal_records
+from tapewatch.worker.dead_letters import SMALLER_SIZES, shortened
+from tapewatch.worker.state.journal import Position, RootsChange, journal_records
+
+log = logging.getLogger(__name__)
 
 # An abandoned transaction holds up readers of the outputs this long, unless a new owner ends it sooner.
 _TRANSACTION_TIMEOUT_MS = 30_000
@@ -24,12 +30,20 @@ _REFUSALS = (
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
     KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
     KafkaError.INVALID_TRANSACTION_TIMEOUT,
-    KafkaError.MSG_SIZE_TOO_LARGE,
 )
 
 
 class TransactionFailed(Exception):
     """Fenced, aborted, or of unknown outcome. The partition must be recovered from what Kafka holds."""
+
+
+class Commit(NamedTuple):
+    outputs: Sequence[Output]
+    position: Position
+    alerted: list[AlertedTrade]
+    roots: RootsChange | None
+    to_group: bool
+    """Whether the consumer group gets the offsets too."""
 
 
 class Transactions:
@@ -40,6 +54,7 @@ class Transactions:
         self._id = cluster.name(f"tapewatch-{partition}")
         self._producer = cluster.producer(
             {
+                **QUICK_FAILOVER,
                 "transactional.id": self._id,
                 "transaction.timeout.ms": _TRANSACTION_TIMEOUT_MS,
                 "linger.ms": 5,
@@ -50,34 +65,58 @@ class Transactions:
         )
         with closing(cluster.consumer()) as consumer:
             self._group = consumer.consumer_group_metadata()
+        self._letter_sizes, self._most_letter_bytes = iter(SMALLER_SIZES), 0
         self._run(self._start)
 
     def _start(self) -> None:
         self._retrying(lambda: self._producer.init_transactions(_CALL_TIMEOUT_S))
 
-    def commit(
-        self, outputs: Sequence[Output], position: Position, news: list[AlertedTrade], to_group: bool
-    ) -> None:
-        """Blocks until Kafka has committed."""
-        self._run(lambda: self._commit(outputs, position, news, to_group))
+    def commit(self, commit: Commit) -> None:
+        """Blocks until Kafka has committed. After TransactionFailed, this object is of no more use."""
+        self._run(lambda: self._commit_within_limits(commit))
 
-    def _commit(
-        self, outputs: Sequence[Output], position: Position, news: list[AlertedTrade], to_group: bool
-    ) -> None:
+    def _commit_within_limits(self, commit: Commit) -> None:
+        """A worker may not ask for a topic's size limit, so it learns that of dead letters from refusals."""
+        while True:
+            try:
+                return self._commit(commit)
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError.MSG_SIZE_TOO_LARGE:
+                    raise
+            self._retrying(lambda: self._producer.abort_transaction(_CALL_TIMEOUT_S))
+            self._most_letter_bytes = next(self._letter_sizes, 0)
+            if not self._most_letter_bytes or all(output.topic != DEAD_LETTERS for output in commit.outputs):
+                largest = max(commit.outputs, key=lambda output: len(output.value), default=None)
+                topic = self._names[largest.topic if largest else JOURNAL]
+                remedy = f"raise its max.message.bytes to {MAX_OUTPUT_BYTES}"
+                raise CannotRun(f"Kafka refuses a message for {topic} as too large; {remedy}")
+            log.warning(
+                "partition %d: Kafka refuses a message as too large, so dead letters are cut to %d bytes",
+                self._partition,
+                self._most_letter_bytes,
+            )
+
+    def _commit(self, commit: Commit) -> None:
         producer, names = self._producer, self._names
         producer.begin_transaction()
-        for key, value in journal_records(position, news):
+        # Step 1: the journal records how far the inputs were read, and which events still wait.
+        for key, value in journal_records(commit.position, commit.alerted, commit.roots):
             produce(producer, names[JOURNAL], value, key, self._partition)
-        for topic, key, value, _, timed_out in outputs:
+        # Step 2: all that those inputs gave.
+        for topic, key, value, _, timed_out in commit.outputs:
             if timed_out:
                 produce(producer, names[topic], value, key, headers=_TIMED_OUT_HEADER)
+            elif self._most_letter_bytes and topic == DEAD_LETTERS:
+                produce(producer, names[topic], shortened(value, self._most_letter_bytes), key)
             else:
                 produce(producer, names[topic], value, key)
-        if to_group:
-            offsets = self._group_offsets(position)
+        # Step 3: the group's offsets, which only lag monitors read.
+        if commit.to_group:
+            offsets = self._group_offsets(commit.position)
             self._retrying(
                 lambda: producer.send_offsets_to_transaction(offsets, self._group, _CALL_TIMEOUT_S)
             )
+        # Step 4: all of it becomes visible, or none does.
         self._retrying(lambda: producer.commit_transaction(_CALL_TIMEOUT_S))
 
     def _group_offsets(self, position: Position) -> list[TopicPartition]:
