@@ -10,6 +10,7 @@ from tapewatch.doctor.feeds import check_feeds, check_records
 from tapewatch.doctor.findings import Diagnosis, counted, some_of
 from tapewatch.doctor.placement import check_placement
 from tapewatch.doctor.replication import check_replication
+from tapewatch.doctor.rules import check_same_rules
 from tapewatch.doctor.samples import Sample, take_samples
 from tapewatch.doctor.workers import check_lag, check_workers
 from tapewatch.formats.rules_file import load_rulebook
@@ -19,6 +20,7 @@ from tapewatch.kafka.topic_overrides import Override
 from tapewatch.kafka.topics import CO_PARTITIONED, DEFAULT_PARTITIONS, definitions, find_drift
 from tapewatch.market.errors import CannotRun
 from tapewatch.market.symbols import Classes
+from tapewatch.rules.digest import rules_digest
 
 _UNDESCRIBED = "could not be described"
 
@@ -42,6 +44,7 @@ class Examination:
         self._max_silence_s, self._max_lag_s = max_silence_s, max_lag_s
         self._counts = cluster.partition_counts()
         self._classes: Classes | None = None
+        self._digest: str | None = None
 
     def run(self) -> Iterator[tuple[str, Diagnosis]]:
         """Each diagnosis, with the name of its check."""
@@ -53,6 +56,7 @@ class Examination:
             "topic_config": self._topic_config,
             "replication": lambda: check_replication(self._cluster),
             "rules": self._rules_file,
+            "same_rules": lambda: check_same_rules(self._cluster, self._digest),
             "workers": lambda: check_workers(self._cluster),
             "lag": lambda: check_lag(self._cluster, self._max_lag_s),
             "feeds": lambda: check_feeds(self._samples, self._max_silence_s),
@@ -86,11 +90,13 @@ class Examination:
 
     def _rules_file(self) -> Iterator[Diagnosis]:
         try:
-            self._classes = load_rulebook(self._rules).classes
+            rulebook = load_rulebook(self._rules)
         except CannotRun as error:
             yield Diagnosis("problem", *_cause_and_remedy(error, "correct it: no worker will start with it"))
             return
+        self._classes = rulebook.classes
         if self._rules:
+            self._digest = rules_digest(rulebook)
             yield Diagnosis("ok", f"{self._rules} is valid")
         else:
             yield Diagnosis(

@@ -97,8 +97,6 @@ class Worker:
             if isinstance(fault, _NOT_ALLOWED):
                 remedy = "check the ACLs, --kafka-config and --session-timeout"
                 raise CannotRun(f"Kafka refuses this worker a place in the group: {fault!r}; {remedy}")
-            if "FencedInstanceId" in repr(fault):
-                raise CannotRun("another worker has joined with this --instance-id; give each its own")
             log.warning("Faust has failed, and will be started afresh: %r", fault)
             self.context.incidents["faust_restarted"] += 1
             self.runner.ownership.assign(None)

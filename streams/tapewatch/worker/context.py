@@ -11,6 +11,7 @@ from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 from tapewatch.rules.schedule import Schedule
 from tapewatch.worker.placement import Misplaced
+from tapewatch.worker.state.size_limit import SizeLimit
 from tapewatch.worker.state.snapshots import Blocks
 
 INPUT_TOPICS = (QUOTES, ORDERS, SETTINGS)
@@ -50,6 +51,7 @@ class WorkerContext:
     first_setting: int = 0
     """The offset from which this worker has the settings. It is set before any partition is recovered."""
     misplaced: Misplaced = field(default_factory=Misplaced)
+    size_limit: SizeLimit = field(default_factory=SizeLimit)
     coverage: Coverage = field(default_factory=Coverage)
     written: Counter[str] = field(default_factory=Counter)
     """Committed messages by topic."""

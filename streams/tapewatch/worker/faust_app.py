@@ -108,12 +108,13 @@ class FaustLife:
             self.ended.set_exception(error)
             return
         jobs = [asyncio.ensure_future(job()) for job in (self._run, self._watch, self._refetch_lost_blocks)]
-        done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
         self._leaving.set()
         try:
             await self._close_client()
         finally:
-            self.ended.set_result(done.pop().exception())
+            faults = [job.exception() for job in jobs if job.done()]
+            self.ended.set_result(next(filter(None, faults), None))
         await asyncio.wait([asyncio.ensure_future(self._app.stop())], timeout=LEAVE_TIMEOUT_S)
 
     def _build(self) -> faust.App:
@@ -138,12 +139,14 @@ class FaustLife:
         app.on_partitions_revoked.connect(self._on_partitions_revoked)
         app.on_rebalance_complete.connect(self._on_rebalance_complete)
         _raise_on_slow_steps(cast(Any, app.tables).recovery)
+        _rejoin_on_a_new_url(app)
         return app
 
     async def _run(self) -> None:
         await self._app.start()
         await self._app.wait_until_stopped()
-        raise self._app.crash_reason or RuntimeError("it stopped without a reason")
+        if not self._leaving.is_set():
+            raise self._app.crash_reason or RuntimeError("it stopped without a reason")
 
     async def _on_changelog_event(self, _event: object) -> None:
         self.recovering_at = time.monotonic()
@@ -244,3 +247,17 @@ def _raise_on_slow_steps(recovery: Any) -> None:
             raise TimeoutError(f"a step of the table's recovery took over {timeout} s") from None
 
     recovery._wait = wait_or_raise
+
+
+def _rejoin_on_a_new_url(app: Any) -> None:
+    """A static member gets its last assignment back, and Faust crashes if that names another URL."""
+    assignor, accept = app.assignor, app.assignor.on_assignment
+
+    def on_assignment(assignment: object) -> None:
+        try:
+            accept(assignment)
+        except AssertionError:
+            log.info("this worker's address has changed, so the group must hear of it")
+            asyncio.get_running_loop().call_soon(app.consumer._thread._consumer._coordinator.request_rejoin)
+
+    assignor.on_assignment = on_assignment

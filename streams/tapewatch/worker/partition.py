@@ -210,7 +210,8 @@ class OwnedPartition:
         """
         committed = self._start_commit(to_group=True)
         position, arrays, aliases = self._sent, capture(self.engine), self.inputs.classes.aliases
-        unsaved_since, self._unsaved_since, self._salvaged = self._unsaved_since or self._sent_at, None, False
+        unsaved_since, self._unsaved_since = self._unsaved_since or self._sent_at, None
+        salvaged, self._salvaged = self._salvaged, False
 
         def write() -> None:
             if wait([committed], _LONGEST_COMMIT_S).not_done or committed.exception():
@@ -223,7 +224,12 @@ class OwnedPartition:
             except Unavailable as error:
                 log.warning("partition %d: snapshot not saved: %s", self.partition, error)
                 context.incidents["snapshot_failed"] += 1
-                self._unsaved_since = unsaved_since
+                self._unsaved_since, self._salvaged = unsaved_since, salvaged
+            else:
+                if salvaged:
+                    log.info(
+                        "partition %d: the salvage is saved, so the next start needs none", self.partition
+                    )
             finally:
                 arrays.clear()
 

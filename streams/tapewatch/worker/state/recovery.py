@@ -54,7 +54,7 @@ def recover(context: WorkerContext, partition: int, blocks: dict[str, bytes]) ->
         losses.append(problem)
 
     # Step 1: fence the last owner, so that the journal grows no further.
-    transactions = Transactions(context.cluster, partition)
+    transactions = Transactions(context.cluster, partition, context.size_limit)
 
     # Step 2: load the snapshot, and read what the journal has recorded since.
     engine = Engine(context.schedule, context.options.timing, Coverage())

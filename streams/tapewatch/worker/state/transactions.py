@@ -1,28 +1,28 @@
 """A partition's transactional producer: outputs and the position that they cover, together or not at all."""
 
-import logging
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from typing import NamedTuple
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from tapewatch.engine.outputs import DEAD_LETTERS, Output
 from tapewatch.engine.trades import AlertedTrade
-from tapewatch.kafka.cluster import MAX_OUTPUT_BYTES, Cluster, describe
+from tapewatch.kafka.cluster import Cluster, describe
 from tapewatch.kafka.reader import QUICK_FAILOVER
 from tapewatch.kafka.sender import produce
 from tapewatch.kafka.topics import JOURNAL, ORDERS, QUOTES, SETTINGS, definitions
 from tapewatch.market.errors import CannotRun
-from tapewatch.worker.dead_letters import SMALLER_SIZES, shortened
+from tapewatch.worker.dead_letters import shortened
 from tapewatch.worker.state.journal import Position, RootsChange, journal_records
-
-log = logging.getLogger(__name__)
+from tapewatch.worker.state.size_limit import SizeLimit
 
 # An abandoned transaction holds up readers of the outputs this long, unless a new owner ends it sooner.
 _TRANSACTION_TIMEOUT_MS = 30_000
 _CALL_TIMEOUT_S = 10
+_BATCH_BYTES = 900_000
 _TIMED_OUT_HEADER = {"timed-out": b"true"}
 _REFUSALS = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
@@ -47,9 +47,10 @@ class Commit(NamedTuple):
 
 
 class Transactions:
-    def __init__(self, cluster: Cluster, partition: int) -> None:
+    def __init__(self, cluster: Cluster, partition: int, limit: SizeLimit) -> None:
         """Fences the last owner, and settles any transaction that it left open."""
-        self._partition = partition
+        self._partition, self._limit, self._most_bytes = partition, limit, limit.most_bytes
+        self._too_large_for: list[str] = []
         self._names = {topic: cluster.name(topic) for topic in definitions()}
         self._id = cluster.name(f"tapewatch-{partition}")
         self._producer = cluster.producer(
@@ -60,12 +61,13 @@ class Transactions:
                 "linger.ms": 5,
                 "retry.backoff.ms": 5,
                 "delivery.report.only.error": True,  # a failed delivery fails the commit
+                "on_delivery": partial(_note_too_large, self._too_large_for),
+                "batch.size": min(self._most_bytes, _BATCH_BYTES),
                 "queue.buffering.max.messages": 500_000,
             }
         )
         with closing(cluster.consumer()) as consumer:
             self._group = consumer.consumer_group_metadata()
-        self._letter_sizes, self._most_letter_bytes = iter(SMALLER_SIZES), 0
         self._run(self._start)
 
     def _start(self) -> None:
@@ -73,28 +75,7 @@ class Transactions:
 
     def commit(self, commit: Commit) -> None:
         """Blocks until Kafka has committed. After TransactionFailed, this object is of no more use."""
-        self._run(lambda: self._commit_within_limits(commit))
-
-    def _commit_within_limits(self, commit: Commit) -> None:
-        """A worker may not ask for a topic's size limit, so it learns that of dead letters from refusals."""
-        while True:
-            try:
-                return self._commit(commit)
-            except KafkaException as error:
-                if error.args[0].code() != KafkaError.MSG_SIZE_TOO_LARGE:
-                    raise
-            self._retrying(lambda: self._producer.abort_transaction(_CALL_TIMEOUT_S))
-            self._most_letter_bytes = next(self._letter_sizes, 0)
-            if not self._most_letter_bytes or all(output.topic != DEAD_LETTERS for output in commit.outputs):
-                largest = max(commit.outputs, key=lambda output: len(output.value), default=None)
-                topic = self._names[largest.topic if largest else JOURNAL]
-                remedy = f"raise its max.message.bytes to {MAX_OUTPUT_BYTES}"
-                raise CannotRun(f"Kafka refuses a message for {topic} as too large; {remedy}")
-            log.warning(
-                "partition %d: Kafka refuses a message as too large, so dead letters are cut to %d bytes",
-                self._partition,
-                self._most_letter_bytes,
-            )
+        self._run(lambda: self._commit(commit))
 
     def _commit(self, commit: Commit) -> None:
         producer, names = self._producer, self._names
@@ -106,8 +87,8 @@ class Transactions:
         for topic, key, value, _, timed_out in commit.outputs:
             if timed_out:
                 produce(producer, names[topic], value, key, headers=_TIMED_OUT_HEADER)
-            elif self._most_letter_bytes and topic == DEAD_LETTERS:
-                produce(producer, names[topic], shortened(value, self._most_letter_bytes), key)
+            elif topic == DEAD_LETTERS:
+                produce(producer, names[topic], shortened(value, self._most_bytes), key)
             else:
                 produce(producer, names[topic], value, key)
         # Step 3: the group's offsets, which only lag monitors read.
@@ -141,4 +122,19 @@ class Transactions:
             if error.args[0].code() in _REFUSALS:
                 remedy = "check the ACLs, and run `tapewatch doctor`"
                 raise CannotRun(f"Kafka refuses {self._id}: {describe(error)}; {remedy}") from error
+            # A refused record may show only as a wrong state. Its delivery report has the cause.
+            with suppress(KafkaException):  # a fatal error, which is raised below, comes here once more
+                self._producer.poll(0.2)
+            if self._too_large_for or _is_too_large(error.args[0]):
+                topic = next(iter(self._too_large_for), "an output topic")
+                raise TransactionFailed(self._limit.lower(self._most_bytes, topic)) from error
             raise TransactionFailed(describe(error)) from error
+
+
+def _is_too_large(error: KafkaError | None) -> bool:
+    return error is not None and error.code() == KafkaError.MSG_SIZE_TOO_LARGE
+
+
+def _note_too_large(topics: list[str], error: KafkaError | None, message: Message) -> None:
+    if _is_too_large(error):
+        topics.append(str(message.topic()))
