@@ -5,7 +5,7 @@ KILLS ?= 50
 ARGS ?=
 
 .DEFAULT_GOAL := help
-.PHONY: help demo quick test lint hooks pins kafka chaos bench docs
+.PHONY: help demo quick test lint hooks pins kafka chaos soak bench docs
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-6s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -34,8 +34,11 @@ pins: ## Renew deploy/constraints.txt, the versions in the image. PYTHON must be
 kafka: ## Run Apache Kafka on loopback: PORT=9092, and DATA=folder to keep its data
 	@exec $(PYTHON) deploy/kafka/local_kafka.py --port $(PORT) $(if $(DATA),--data "$(DATA)")
 
-chaos: .venv/.dev ## Kill workers KILLS=50 times under load, and compare the topics with `check`
+chaos: .venv/.dev ## Kill workers KILLS=50 times and fail three brokers in every way, and compare the topics with `check`
 	.venv/bin/python -m tests.chaos.run --kills $(KILLS) $(ARGS)
+
+soak: .venv/.dev ## Run two workers for an hour, through a day's end and an idle spell
+	.venv/bin/python -m tests.soak.run $(ARGS)
 
 bench: .venv/.dev .venv-peers/.peers ## Measure the worker beside its peers on Apache Kafka
 	.venv/bin/python -m benchmarks.run $(ARGS)

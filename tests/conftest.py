@@ -1,5 +1,6 @@
 import os
 import secrets
+import signal
 import warnings
 from pathlib import Path
 
@@ -14,6 +15,8 @@ ROOT = Path(__file__).parents[1]
 
 
 def pytest_configure(config):
+    # A run in the background of a shell inherits an ignored SIGINT, which its children would ignore too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line(
         "markers", "slow: needs a broker or a browser, or takes seconds; not in `make quick`"
     )

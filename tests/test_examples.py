@@ -54,9 +54,10 @@ def test_the_consumer_prints_committed_alerts_and_retractions_but_nothing_aborte
     ) as consumer:
         try:
             printed = [consumer.stdout.readline().split()[:3] for _ in range(3)]
-        finally:
             consumer.send_signal(signal.SIGINT)
-        assert (consumer.stdout.read(), consumer.wait(30)) == ("", 0)
+            assert (consumer.wait(30), consumer.stdout.read()) == (0, "")
+        finally:
+            consumer.kill()
     ids = {one["ref"]: one["id"] for one in deployment.results() if one["type"] == "alert"}
     assert sorted(printed, key=lambda line: line[1]) == [
         [ids["o1"], "nyse_price_filter", "'o1'"],

@@ -9,21 +9,32 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from deploy.kafka.local_kafka import LocalKafka
 from tapewatch.engine.outputs import DEAD_LETTERS
-from tests.chaos.feeder import Feeder
-from tests.support.deployment import Deployment, canonical, eventually, tapewatch, write_events
+from tapewatch.kafka.cluster import WORKERS_GROUP
+from tapewatch.kafka.topics import QUOTES
+from tests.chaos.brokers import three_brokers
+from tests.chaos.feeder import SLICE_NS, Feeder
+from tests.support.collector import Collector
+from tests.support.deployment import Deployment, assert_same, canonical, eventually, tapewatch, write_events
 
 PARTITIONS = 4
 SESSION_TIMEOUT_S = 2
 # Snapshots are frequent, so that kills land inside them.
-WORKER = ("--session-timeout", SESSION_TIMEOUT_S, "--snapshot-interval", 0.7)
+HURRIED = ("--session-timeout", SESSION_TIMEOUT_S, "--snapshot-interval", 0.7)
+UNHURRIED = ("--session-timeout", 10)
+LONGEST_RESUMPTION_S = 30
+BROKER_FAULTS = [
+    "kill_leader", "kill_coordinator", "hang_broker", "rolling_restart", "move_coordinator",
+    "outage_in_rebalance", "hang_in_rebalance", "refuse_first_batches",
+]  # fmt: skip
 
 
 class Chaos:
-    def __init__(self, deployment, seed, broker=None):
-        self._deployment, self._broker, self._seed = deployment, broker, seed
-        self._rng = random.Random(seed)
+    def __init__(self, deployment, seed, brokers=None, worker_options=HURRIED):
+        self.resumptions_s = []
+        """For each broker's death, the time until a consumer had newer verdicts from every partition."""
+        self._deployment, self._brokers, self._seed = deployment, brokers, seed
+        self._rng, self._worker_options = random.Random(seed), worker_options
         self._running = []
 
     def _victim(self):
@@ -34,7 +45,7 @@ class Chaos:
         return victim
 
     def join(self):
-        self._running.append(self._deployment.start_worker(*WORKER))
+        self._running.append(self._deployment.start_worker(*self._worker_options))
 
     def leave(self):
         victim = self._victim()
@@ -56,36 +67,129 @@ class Chaos:
         victim.wait_for_log("stopped, to be recovered|handed over")
         self._running.append(victim)
 
-    def restart_broker(self):
+    def _assert_no_worker_has_exited(self):
         for worker in self._running:
-            worker.wait_until_ready()  # one that starts without a broker rightly gives up
-        self._running.append(self._victim())
-        self._broker.stop(kill=self._rng.random() < 0.5)
-        time.sleep(12)  # long enough for every client to give its connections up
-        self._broker.start()
+            assert worker.process.poll() is None, worker.log
 
-    def run(self, faults):
+    def _wait_for_new_verdicts(self):
+        """From every partition, about events that had not been sent when the wait began."""
+        started_at = time.monotonic()
+        eventually(lambda: self._feeder.events and self._collector.judged_through, "the first verdicts")
+        sent_ns = self._feeder.events[-1]["ts"] + SLICE_NS
+
+        def resumed():
+            self._assert_no_worker_has_exited()
+            assert self._feeder.error is None and self._collector.error is None
+            return min(self._collector.judged_through.values()) > sent_ns
+
+        eventually(resumed, lambda: f"verdicts after {sent_ns}: {self._collector.judged_through}", 150)
+        return time.monotonic() - started_at
+
+    def _settle(self):
+        for worker in self._running:
+            worker.wait_for_log("assigned partitions")  # one that starts without a broker rightly gives up
+        self._wait_for_new_verdicts()
+
+    def _coordinator(self):
+        return self._brokers.coordinator_of(self._deployment.cluster.name(WORKERS_GROUP))
+
+    def _leader(self):
+        return self._brokers.leader_of(self._deployment.cluster.name(QUOTES), self._rng.randrange(PARTITIONS))
+
+    def _lose_broker(self, choose, how):
+        self._settle()
+        node = self._brokers.nodes[choose()]
+        node.process.send_signal(how)
+        self.resumptions_s.append(self._wait_for_new_verdicts())
+        node.stop(kill=True)
+        self._brokers.restore()
+
+    def kill_leader(self):
+        self._lose_broker(self._leader, signal.SIGKILL)
+
+    def kill_coordinator(self):
+        self._lose_broker(self._coordinator, signal.SIGKILL)
+
+    def hang_broker(self):
+        """As when its machine loses power: its connections stay open, and nothing answers."""
+        self._lose_broker(self._rng.choice([self._leader, self._coordinator]), signal.SIGSTOP)
+
+    def rolling_restart(self):
+        self._settle()
+        for node in self._brokers.nodes.values():
+            node.stop()
+            self._brokers.restore()
+
+    def move_coordinator(self):
+        """Away from a broker that stops, and back from one that lives on."""
+        self._settle()
+        self._brokers.elect_preferred_leaders()
+        time.sleep(1)
+        first = self._coordinator()
+        self._brokers.nodes[first].stop()
+        self._brokers.restore()
+        self._brokers.elect_preferred_leaders()
+        eventually(lambda: self._coordinator() == first, "the coordinator to move back")
+
+    def _begin_rebalance(self):
+        self._settle()
+        watched = self._running[0]
+        seen = len(watched.log)
+        self.join()
+        while "rebalancing" not in watched.log[seen:]:
+            self._assert_no_worker_has_exited()
+            time.sleep(0.002)
+        time.sleep(self._rng.choice([0, 0.02, 0.1, 1]))
+
+    def outage_in_rebalance(self):
+        self._begin_rebalance()
+        for node in self._brokers.nodes.values():
+            node.stop(kill=True)
+        time.sleep(12)  # long enough for every client to give its connections up
+        self._brokers.restore()
+        self._settle()
+        self.leave()
+
+    def hang_in_rebalance(self):
+        """For longer than any request of Faust's may take."""
+        self._begin_rebalance()
+        for how, pause_s in ((signal.SIGSTOP, 45), (signal.SIGCONT, 0)):
+            for node in self._brokers.nodes.values():
+                node.process.send_signal(how)
+            time.sleep(pause_s)
+        self._brokers.restore()
+        self._settle()
+        self.leave()
+
+    def refuse_first_batches(self):
+        """The partitions of a killed worker get new producers."""
+        self._settle()
+        proxies = self._brokers.proxies
+        before = sum(proxy.refusals for proxy in proxies)
+        for proxy in proxies:
+            proxy.refuse_next_first_batch()
+        self.kill()
+        eventually(lambda: sum(proxy.refusals for proxy in proxies) > before, "a refusal")
+
+    def run(self, faults, report=lambda fault: None):
         """Returns the counts of what was compared."""
         deployment = self._deployment
         deployment.create_topics(PARTITIONS)
-        feeder = Feeder(deployment.cluster, PARTITIONS, self._seed)
+        self._feeder = feeder = Feeder(deployment.cluster, PARTITIONS, self._seed)
+        self._collector = Collector(deployment.cluster)
         feeder.start()
         try:
             for fault in ("join", "join", *faults):
+                report(fault)
                 getattr(self, fault)()
+                self._assert_no_worker_has_exited()
         finally:
             feeder.finish()
+            self._collector.finish()
         live = deployment.results()
-        for worker in self._running:
-            # An outage in mid-rebalance can stall Faust. That worker must say so, and the others take over.
-            gave_up = self._broker and worker.process.poll() == 2 and "given no assignment" in worker.log
-            assert worker.process.poll() is None or gave_up, worker.log
+        self._assert_no_worker_has_exited()
         expected = tapewatch("check", write_events(deployment.folder / "input.jsonl", feeder.events), "--all")
-        found, wanted = Counter(canonical(live)), Counter(canonical(expected.messages))
-        assert not wanted - found, (
-            f"lost or changed: {list(wanted - found)[:3]} for {list(found - wanted)[:3]}"
-        )
-        assert not found - wanted, f"repeated or invented: {list(found - wanted)[:3]}"
+        assert_same(canonical(live), canonical(expected.messages))
         letters = deployment.read(DEAD_LETTERS)
         assert len({(m["topic"], m["partition"], m["offset"]) for m in letters}) == len(letters)
         assert len(letters) == feeder.poison_count
@@ -94,28 +198,40 @@ class Chaos:
         return Counter(message["type"] for message in live + letters) + Counter(event=len(feeder.events))
 
 
+def _report(fault):
+    print(time.strftime("%H:%M:%S", time.gmtime()), fault, flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", nargs="+", choices=BROKER_FAULTS, help="just these faults of the brokers")
     arguments = parser.parse_args()
-    steps = [["kill"]] * arguments.kills + [["freeze"], ["join", "leave"]] * 5 + [["restart_broker"]] * 2
-    random.Random(arguments.seed).shuffle(steps)
-    faults = [fault for step in steps for fault in step]
-    folder, started_at = Path(tempfile.mkdtemp(prefix="tapewatch-chaos-")), time.monotonic()
-    print(
-        f"Seed {arguments.seed}: {dict(Counter(faults))}. After a failure, the logs stay in {folder}",
-        flush=True,
+    steps = (
+        [["kill"]] * arguments.kills + [["freeze"], ["join", "leave"]] * 5 + [[one] for one in BROKER_FAULTS]
     )
-    broker = LocalKafka(folder / "kafka")
-    try:
-        broker.start()
-        with Deployment(broker.address, "chaos.", folder) as deployment:
-            counts = Chaos(deployment, arguments.seed, broker).run(faults)
-    finally:
-        broker.stop(kill=True)
+    random.Random(arguments.seed).shuffle(steps)
+    runs = {} if arguments.only else {"mixed": (HURRIED, [fault for step in steps for fault in step])}
+    runs["brokers"] = (UNHURRIED, arguments.only or BROKER_FAULTS)
+    folder = Path(tempfile.mkdtemp(prefix="tapewatch-chaos-"))
+    print(f"Seed {arguments.seed}. After a failure, the logs stay in {folder}", flush=True)
+    with three_brokers(folder) as brokers:
+        for name, (options, faults) in runs.items():
+            (folder / name).mkdir()
+            started_at = time.monotonic()
+            with Deployment(brokers.address, f"{name}.", folder / name) as deployment:
+                chaos = Chaos(deployment, arguments.seed, brokers, options)
+                counts = chaos.run(faults, _report)
+            restarts = sum(worker.log.count("started afresh") for worker in deployment.workers)
+            print(f"{name}: {dict(Counter(faults))} in {time.monotonic() - started_at:.0f} s")
+            print(f"No worker exited, and nothing was lost, repeated or changed: {dict(counts)}")
+            print(f"Faust was started afresh {restarts} times")
+            print(
+                f"Seconds from a broker's death to new verdicts: {[round(s, 1) for s in chaos.resumptions_s]}"
+            )
+            assert max(chaos.resumptions_s, default=0) <= LONGEST_RESUMPTION_S
     shutil.rmtree(folder)
-    print(f"Nothing lost, repeated or changed in {time.monotonic() - started_at:.0f} s: {dict(counts)}")
 
 
 if __name__ == "__main__":

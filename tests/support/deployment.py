@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import orjson
@@ -44,6 +45,13 @@ def read_events(path):
 def canonical(messages):
     """For comparing two runs: order aside, every byte and every repeat counts."""
     return sorted(orjson.dumps(message) for message in messages)
+
+
+def assert_same(found, wanted):
+    """Of two canonical lists, which may be too long to show."""
+    missing, extra = (list(Counter(a) - Counter(b)) for a, b in ((wanted, found), (found, wanted)))
+    assert not missing, f"{len(missing)} lost or changed: {missing[:3]} for {extra[:3]}"
+    assert not extra, f"{len(extra)} repeated or invented: {extra[:3]}"
 
 
 def eventually(condition, what="the condition", seconds=90):
@@ -107,9 +115,9 @@ class Deployment:
     def run(self, *arguments, **options):
         return tapewatch(*arguments, *self.options, **options)
 
-    def start_worker(self, *arguments, env=None):
+    def start_worker(self, *arguments, env=None, on_defaults=False):
         """Unless told otherwise it never judges by time-out, so a slow machine cannot change a result."""
-        patient = ["--wait-ms", "600000", "--session-timeout", "6"]
+        patient = [] if on_defaults else ["--wait-ms", "600000", "--session-timeout", "6"]
         log = self.folder / f"worker-{len(self.workers)}.log"
         self.workers.append(WorkerProcess([*self.options, *patient, *arguments], log, env))
         return self.workers[-1]

@@ -1,14 +1,11 @@
 """Files through `publish`, Kafka and real workers give what `check` gives."""
 
-import csv
-from decimal import Decimal
-from itertools import pairwise
-
 import pytest
 
 from tapewatch.engine.outputs import FLOOR, REJECTS, TRADE_THROUGHS
 from tapewatch.simulate.market import simulate
 from tests.support.deployment import canonical, read_events, tapewatch, write_events
+from tests.support.real_chains import spreads_on_real_chains
 from tests.support.rule_runs import findings_of
 
 
@@ -51,33 +48,6 @@ def test_a_simulated_market_published_before_the_worker_starts_raises_its_plante
         assert {
             m["evidence"]["input"]["type"] for m in deployment.read(topic) if m["type"] == "alert"
         } == types
-
-
-def spreads_on_real_chains(path):
-    """Call spreads at each interval, priced at the filter's bound and a cent past it."""
-    with path.open() as file:
-        rows = [r for r in csv.DictReader(file) if r["option_type"] == "C" and Decimal(r["bid"]) > 0]
-    rows.sort(key=lambda row: (row["quote_datetime"], row["root"], row["expiration"], Decimal(row["strike"])))
-
-    def leg(row, side):
-        expiry, strike = row["expiration"][2:].replace("-", ""), int(Decimal(row["strike"]) * 1000)
-        return {"series": f"{row['root']}{expiry}C{strike:08d}", "side": side, "ratio": 1}
-
-    orders, rejects = [], []
-    for number, (low, high) in list(enumerate(pairwise(rows)))[::7]:
-        if all(low[key] == high[key] for key in ("quote_datetime", "root", "expiration")):
-            ask, bid = Decimal(low["ask"]), Decimal(high["bid"])
-            bound = ask - bid + Decimal("0.30" if min(ask, bid) >= 3 else "0.15")
-            for name, price in ((f"at-{number}", bound), (f"past-{number}", bound + Decimal("0.01"))):
-                terms = {
-                    "exchange": "N",
-                    "qty": 1,
-                    "price": str(price),
-                    "legs": [leg(low, "buy"), leg(high, "sell")],
-                }
-                orders.append({"type": "order", "ts": f"{low['quote_datetime']}.5-04:00", "id": name} | terms)
-            rejects.append((f"past-{number}", "nyse_price_filter"))
-    return orders, rejects
 
 
 def test_spreads_priced_on_real_cboe_chains_are_rejected_a_cent_past_the_bound(shared, deployment):

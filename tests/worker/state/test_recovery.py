@@ -1,17 +1,13 @@
 """What a worker does with saved state, damaged state and changed topics."""
 
 import base64
-import os
 import signal
 
 import orjson
 import pytest
-from confluent_kafka import OFFSET_END, TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from tapewatch.engine.outputs import DEAD_LETTERS, NBBO, NOTICES, VERDICTS
-from tapewatch.kafka.publisher import partition_of
-from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import CHANGELOG, CO_PARTITIONED, ORDERS, QUOTES, SETTINGS
 from tests.support.deployment import eventually
 from tests.support.events import (
@@ -26,34 +22,9 @@ from tests.support.events import (
     trade,
     widening,
 )
+from tests.support.worker_steps import PARTITION, REJECTED, delete_records, refusal, run_and_stop, send
 
 pytestmark = pytest.mark.usefixtures("needs_apache_kafka")
-PARTITION = partition_of("ABC", 2)
-REJECTED = ["o1 fail", "o1 nyse_price_filter"]
-
-
-def send(deployment, topic, *values, key="ABC", partition=PARTITION):
-    sender = Sender(deployment.cluster)
-    for value in values:
-        sender.send(topic, key, orjson.dumps(value) if isinstance(value, dict) else value, partition)
-    sender.flush()
-
-
-def delete_records(deployment, topic):
-    place = TopicPartition(deployment.cluster.name(topic), PARTITION, OFFSET_END)
-    deployment.cluster.admin.delete_records([place])[place].result()
-
-
-def run_and_stop(deployment, how=signal.SIGTERM, *arguments):
-    worker = deployment.start_worker(*arguments)
-    deployment.wait_until_caught_up()
-    assert worker.stop(how) == (0 if how == signal.SIGTERM else -how)
-
-
-def refusal(worker):
-    assert worker.process.wait(90) == 2
-    assert "Traceback" not in worker.log
-    return worker.log.splitlines()[-1]
 
 
 def test_a_snapshot_alone_restores_the_book_its_history_waiting_orders_repeats_and_alerted_trades(deployment):
@@ -177,30 +148,3 @@ def test_a_setting_survives_a_restart_and_one_that_arrives_after_its_time_is_rep
     ]
     assert [notice["ref"] for notice in deployment.read(NOTICES) if notice.get("late")] == ["tardy"]
     assert worker.log.count("is late") == 1
-
-
-LOSES_FIRST_FETCH = """
-from faust.transport.consumer import Consumer
-
-fetch = Consumer._wait_next_records
-
-
-async def lose_once(self, timeout):
-    records, partitions = await fetch(self, timeout)
-    if not records:
-        return records, partitions
-    Consumer._wait_next_records = fetch
-    return {}, partitions
-
-
-Consumer._wait_next_records = lose_once
-"""
-
-
-def test_a_snapshot_that_faust_fetched_and_dropped_is_fetched_again(deployment, tmp_path):
-    send(deployment, QUOTES, *opening())
-    run_and_stop(deployment)
-    (tmp_path / "sitecustomize.py").write_text(LOSES_FIRST_FETCH)
-    worker = deployment.start_worker(env=os.environ | {"PYTHONPATH": str(tmp_path)})
-    worker.wait_for_log("fetching its records again")
-    worker.wait_for_log(f"partition {PARTITION}: ready .* 2 series from its snapshot")
