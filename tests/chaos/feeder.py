@@ -10,7 +10,6 @@ from confluent_kafka import KafkaException
 
 from tapewatch.engine.events import parse_event
 from tapewatch.formats.wire.frames import pack_frames
-from tapewatch.kafka.reader import QUICK_FAILOVER
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS
 from tapewatch.market.symbols import Classes
 from tapewatch.messages.tape import TAPE_TYPES, parse_row
@@ -35,7 +34,7 @@ class Feeder(threading.Thread):
         self._cluster, self._partitions, self._seed = cluster, partitions, seed
         self._rng, self._classes = random.Random(seed), Classes()
         self._producer = cluster.producer(
-            QUICK_FAILOVER | {"transactional.id": cluster.name("feeder"), "transaction.timeout.ms": 300_000}
+            {"transactional.id": cluster.name("feeder"), "transaction.timeout.ms": 300_000}
         )
 
     def run(self):

@@ -85,7 +85,7 @@ def test_a_healthy_deployment_passes_and_a_check_that_cannot_run_is_not_called_h
     deployment.wait_until_caught_up()
     findings = deployment.run("doctor", "--rules", rules, "--max-silence", HOUR_S).messages
     assert {found["status"] for found in findings} == {"ok"}, findings
-    assert len({found["check"] for found in findings}) == 10
+    assert len({found["check"] for found in findings}) == 11
 
     def refused(*_):
         raise KafkaException(KafkaError(KafkaError.GROUP_AUTHORIZATION_FAILED))

@@ -7,7 +7,7 @@ import orjson
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from tapewatch.engine.outputs import VERDICTS
-from tapewatch.kafka.reader import QUICK_FAILOVER, check_error
+from tapewatch.kafka.reader import check_error
 from tests.support.deployment import RESULT_TOPICS
 
 
@@ -23,7 +23,7 @@ class Collector(threading.Thread):
     def run(self):
         cluster = self._cluster
         try:
-            with closing(cluster.consumer(QUICK_FAILOVER | {"enable.partition.eof": False})) as consumer:
+            with closing(cluster.consumer({"enable.partition.eof": False})) as consumer:
                 counts = cluster.require(RESULT_TOPICS).items()
                 consumer.assign(
                     [

@@ -20,6 +20,7 @@ DEFAULT_BROKER = "127.0.0.1:9092"
 WORKERS_GROUP = "tapewatch-workers"
 CONNECT_TIMEOUT_S = 8
 MAX_OUTPUT_BYTES = 8 << 20
+_METADATA_REFRESH_MS = 10_000
 _PREFIX = re.compile(r"[A-Za-z0-9._-]{0,200}")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+):\d{1,5}")
 T = TypeVar("T")
@@ -111,6 +112,9 @@ class Cluster:
             "enable.metrics.push": False,
             "socket.nagle.disable": True,
             "reconnect.backoff.max.ms": 1000,
+            # By default a client waits a minute for a broker that died without closing its connections.
+            "socket.timeout.ms": 10_000,
+            "topic.metadata.refresh.interval.ms": _METADATA_REFRESH_MS,
             # After bootstrapping anew, librdkafka 2.16 can wait for ever on a group's old coordinator.
             "metadata.recovery.strategy": "none",
             "logger": _client_log,
@@ -122,7 +126,7 @@ class Cluster:
             tuning = {key: tuning[key] for key in tuning.keys() - {"message.timeout.ms", "socket.timeout.ms"}}
         if age_ms := int(tuning.get("metadata.max.age.ms", 0)):
             # In Java it is the time between refreshes. librdkafka only forgets metadata at that age.
-            common["topic.metadata.refresh.interval.ms"] = min(age_ms // 3, 300_000)
+            common["topic.metadata.refresh.interval.ms"] = min(age_ms // 3, _METADATA_REFRESH_MS)
         try:
             return make({**common, **defaults, **tuning, **self._security(), **settings})
         except KafkaException as error:

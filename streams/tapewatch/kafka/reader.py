@@ -16,8 +16,6 @@ FAILOVER_S = 25
 """Longer than Kafka takes by default to replace a dead leader."""
 ATTEMPT_S = 2.5
 T = TypeVar("T")
-# By default a client waits a minute for a broker that has died without closing its connections.
-QUICK_FAILOVER = {"socket.timeout.ms": 10_000, "topic.metadata.refresh.interval.ms": 10_000}
 
 _MOST_RECORDS = 10_000
 _BATCH_BYTES = 4 << 20
@@ -79,7 +77,6 @@ class PartitionReader:
         self._limit = 16
         self._consumer = cluster.consumer(
             {
-                **QUICK_FAILOVER,
                 "queued.max.messages.kbytes": 2 * _BATCH_BYTES // 1024,
                 "queued.min.messages": 2 * _MOST_RECORDS,
                 "max.partition.fetch.bytes": _BATCH_BYTES // 2,
@@ -150,7 +147,7 @@ class OffsetLookup:
 
     def __init__(self, cluster: Cluster, timeout_s: float = FAILOVER_S) -> None:
         self._cluster, self._timeout_s = cluster, timeout_s
-        self._consumer = cluster.consumer(QUICK_FAILOVER)
+        self._consumer = cluster.consumer()
 
     def starts(self, places: Iterable[Partition]) -> dict[Partition, int]:
         return self._ask(places, OFFSET_BEGINNING)

@@ -5,7 +5,7 @@ import time
 from confluent_kafka import KafkaError, TopicPartition
 
 from tapewatch.kafka.cluster import CONNECT_TIMEOUT_S, Cluster, Unavailable
-from tapewatch.kafka.reader import QUICK_FAILOVER, check_error
+from tapewatch.kafka.reader import check_error
 from tapewatch.kafka.topics import JOURNAL
 from tapewatch.worker.state.journal import POSITION_KEY, Position, parse_record
 
@@ -16,9 +16,7 @@ _NEAR_THE_END = -2000 - 32
 class RecordedRules:
     def __init__(self, cluster: Cluster, partitions: int) -> None:
         self._topic, self._partitions = cluster.name(JOURNAL), partitions
-        self._consumer = cluster.consumer(
-            QUICK_FAILOVER | {"auto.offset.reset": "earliest", "fetch.wait.max.ms": 10}
-        )
+        self._consumer = cluster.consumer({"auto.offset.reset": "earliest", "fetch.wait.max.ms": 10})
 
     def read(self) -> dict[int, str]:
         """Digests by partition, without the partitions for which none is recorded."""

@@ -11,7 +11,6 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from tapewatch.engine.outputs import DEAD_LETTERS, Output
 from tapewatch.engine.trades import AlertedTrade
 from tapewatch.kafka.cluster import Cluster, describe
-from tapewatch.kafka.reader import QUICK_FAILOVER
 from tapewatch.kafka.sender import produce
 from tapewatch.kafka.topics import JOURNAL, ORDERS, QUOTES, SETTINGS, definitions
 from tapewatch.market.errors import CannotRun
@@ -55,7 +54,6 @@ class Transactions:
         self._id = cluster.name(f"tapewatch-{partition}")
         self._producer = cluster.producer(
             {
-                **QUICK_FAILOVER,
                 "transactional.id": self._id,
                 "transaction.timeout.ms": _TRANSACTION_TIMEOUT_MS,
                 "linger.ms": 5,
