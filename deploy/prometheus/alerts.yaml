@@ -88,6 +88,19 @@ groups:
         annotations:
           summary: A worker reported {{ $labels.kind }}. Read its log.
 
+      - alert: TapewatchRulesDiffer
+        expr: max by (job) (tapewatch_rules_mismatch) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The workers have different rules files. Compare their tapewatch_rules_info.
+
+      - alert: TapewatchWrongPartition
+        expr: sum by (job, topic) (increase(tapewatch_misplaced_events_total[10m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A producer of {{ $labels.topic }} uses the wrong partitions. Run tapewatch doctor.
+
       - alert: TapewatchFeedGap
         expr: increase(tapewatch_feed_gaps_total[10m]) > 0
         labels: {severity: critical}

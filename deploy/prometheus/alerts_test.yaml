@@ -210,3 +210,22 @@ tests:
         expr: *firing
         exp_samples:
           - {labels: '{alertname="TapewatchSnapshotOld", partition="0"}', value: 1}
+
+  - name: rules differ for longer than a rolling restart, and a producer misplaces orders
+    interval: 1m
+    input_series:
+      - series: tapewatch_partitions_owned
+        values: 2x20
+      - series: tapewatch_rules_mismatch
+        values: 2x20
+      - series: tapewatch_misplaced_events_total{topic="orders.incoming"}
+        values: 0x9 5+5x10
+    promql_expr_test:
+      - eval_time: 8m
+        expr: *firing
+        exp_samples: []
+      - eval_time: 12m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TapewatchRulesDiffer"}', value: 1}
+          - {labels: '{alertname="TapewatchWrongPartition", topic="orders.incoming"}', value: 1}

@@ -1,5 +1,6 @@
 """Three brokers, each behind a proxy that can have a batch refused, and what a test asks of them."""
 
+import time
 from contextlib import ExitStack, contextmanager
 from functools import reduce
 
@@ -46,6 +47,16 @@ class Brokers:
         """Leaders and coordinators move back to a restarted broker, from brokers that live on."""
         admin = Cluster(self.address).admin
         admin.elect_leaders(ElectionType.PREFERRED).result(60)
+
+    def move_coordinator(self, group):
+        """Away from a broker that stops, and back from one that lives on."""
+        self.elect_preferred_leaders()
+        time.sleep(1)
+        first = self.coordinator_of(group)
+        self.nodes[first].stop()
+        self.restore()
+        self.elect_preferred_leaders()
+        eventually(lambda: self.coordinator_of(group) == first, "the coordinator to move back")
 
 
 @contextmanager

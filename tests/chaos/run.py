@@ -121,15 +121,8 @@ class Chaos:
             self._brokers.restore()
 
     def move_coordinator(self):
-        """Away from a broker that stops, and back from one that lives on."""
         self._settle()
-        self._brokers.elect_preferred_leaders()
-        time.sleep(1)
-        first = self._coordinator()
-        self._brokers.nodes[first].stop()
-        self._brokers.restore()
-        self._brokers.elect_preferred_leaders()
-        eventually(lambda: self._coordinator() == first, "the coordinator to move back")
+        self._brokers.move_coordinator(self._deployment.cluster.name(WORKERS_GROUP))
 
     def _begin_rebalance(self):
         self._settle()

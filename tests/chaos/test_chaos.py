@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from tapewatch.kafka.cluster import WORKERS_GROUP
 from tapewatch.kafka.publisher import partition_of
 from tapewatch.kafka.topics import QUOTES
 from tests.chaos.brokers import three_brokers
@@ -17,8 +18,10 @@ from tests.support.deployment import (
     tapewatch,
     write_events,
 )
+from tests.support.events import opening, spread, summary
 from tests.support.real_chains import spreads_on_real_chains
 from tests.support.rule_runs import findings_of
+from tests.support.worker_steps import REJECTED
 
 pytestmark = pytest.mark.usefixtures("needs_apache_kafka")
 
@@ -39,7 +42,7 @@ def test_every_result_is_written_exactly_once_through_worker_faults(kafka, tmp_p
 
 @pytest.mark.timeout(480)
 def test_no_worker_exits_and_every_result_is_written_exactly_once_through_broker_faults(tmp_path):
-    faults = ["kill_leader", "move_coordinator", "outage_in_rebalance", "refuse_first_batches"]
+    faults = ["kill_leader", "outage_in_rebalance", "refuse_first_batches"]
     with three_brokers(tmp_path) as brokers, Deployment(brokers.address, "", tmp_path) as deployment:
         assert_enough_was_compared(Chaos(deployment, 3, brokers).run(faults))
 
@@ -67,3 +70,14 @@ def test_real_cboe_chains_give_the_alerts_of_check_though_a_broker_dies_as_they_
             assert publish.wait(120) == 0
         assert_same(canonical(deployment.results()), canonical(checked))
         assert worker.process.poll() is None
+
+
+def test_a_worker_outlives_its_stall_time_out_after_its_coordinator_has_moved(tmp_path):
+    with three_brokers(tmp_path) as brokers, Deployment(brokers.address, "", tmp_path) as deployment:
+        deployment.create_topics(2)
+        worker = deployment.start_worker("--stall-timeout", 30).wait_for_log(": ready in", times=2)
+        brokers.move_coordinator(WORKERS_GROUP)
+        with pytest.raises(subprocess.TimeoutExpired):
+            worker.process.wait(32)
+        deployment.publish([*opening(), spread(1)])
+        assert summary(deployment.results()) == REJECTED

@@ -80,7 +80,7 @@ def test_event_hubs_file_reaches_both_kinds_of_client(saved, made):
     cluster = Cluster(kafka_config=saved(text))
     cluster.consumer()
     expected = {"sasl.password": password, "group.id": "tapewatch", "connections.max.idle.ms": "170000"}
-    assert made[0].items() >= (expected | {"topic.metadata.refresh.interval.ms": 60_000}).items()
+    assert made[0].items() >= (expected | {"topic.metadata.refresh.interval.ms": 10_000}).items()
     faust = faust_client_settings(cluster)
     credentials = faust.pop("broker_credentials")
     assert (credentials.username, credentials.password) == ("$ConnectionString", password)

@@ -23,3 +23,11 @@ def test_orders_time_out_only_when_no_quote_for_them_can_be_on_its_way(now, quot
     timeouts.note_arrivals(Arrivals(orders=9), now=11)
     flags = {name: name in state for name in ("at_end", "keeping_up", "crowded")}
     assert timeouts.timed_out(now, **flags).orders == orders
+
+
+def test_after_an_outage_orders_wait_for_the_producers_of_quotes_to_come_back():
+    timeouts = EventTimeouts(wait_s=2, now=0)
+    timeouts.note_arrivals(Arrivals(orders=5), now=10)
+    timeouts.note_outage(now=20)
+    silent = {"at_end": True, "keeping_up": True, "crowded": False}
+    assert [timeouts.timed_out(now, **silent).orders for now in (20, 34, 35)] == [0, 0, 5]

@@ -115,6 +115,7 @@ class Cluster:
             # By default a client waits a minute for a broker that died without closing its connections.
             "socket.timeout.ms": 10_000,
             "topic.metadata.refresh.interval.ms": _METADATA_REFRESH_MS,
+            "metadata.max.age.ms": 900_000,  # its usual value, which would otherwise follow the line above
             # After bootstrapping anew, librdkafka 2.16 can wait for ever on a group's old coordinator.
             "metadata.recovery.strategy": "none",
             "logger": _client_log,

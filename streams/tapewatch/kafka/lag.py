@@ -20,7 +20,9 @@ def input_lag(cluster: Cluster) -> dict[Partition, int]:
     """For each input partition, the offsets that no committed transaction covers yet."""
     counts = cluster.require((QUOTES, ORDERS, SETTINGS))
     places = [Partition(topic, partition) for topic, count in counts.items() for partition in range(count)]
-    with closing(OffsetLookup(cluster)) as offsets, closing(cluster.consumer()) as consumer:
+    # Otherwise the answer would wait for the open transaction of a worker that was killed.
+    at_once = {"isolation.level": "read_uncommitted"}
+    with closing(OffsetLookup(cluster)) as offsets, closing(cluster.consumer(at_once)) as consumer:
         starts, ends = offsets.starts(places), offsets.ends(places)
         committed = _committed(
             consumer, [TopicPartition(cluster.name(topic), number) for topic, number in places]

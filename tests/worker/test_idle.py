@@ -1,0 +1,56 @@
+"""What Kafka does to an idle worker after minutes or days, with each time-out shortened."""
+
+import time
+
+import pytest
+
+from deploy.kafka.local_kafka import LocalKafka
+from tapewatch.kafka.lag import input_lag
+from tapewatch.kafka.topics import ORDERS, QUOTES
+from tests.support.deployment import Deployment, eventually
+from tests.support.events import heartbeat, opening, spread, summary
+from tests.support.worker_steps import REJECTED, running_first, send
+
+pytestmark = pytest.mark.usefixtures("needs_apache_kafka")
+FORGETFUL = {
+    "connections.max.idle.ms": "3000",
+    "transactional.id.expiration.ms": "2000",
+    "transaction.remove.expired.transaction.cleanup.interval.ms": "500",
+    "producer.id.expiration.ms": "2000",
+    "producer.id.expiration.check.interval.ms": "500",
+}
+
+
+def test_a_worker_goes_on_after_the_broker_has_closed_its_connections_and_forgotten_its_producers(tmp_path):
+    broker = LocalKafka(tmp_path / "kafka", settings=FORGETFUL)
+    try:
+        broker.start()
+        with Deployment(broker.address, "", tmp_path) as deployment:
+            deployment.create_topics(2)
+            worker = deployment.start_worker("--snapshot-interval", 1)
+            send(deployment, ORDERS, spread(1, "before", "1.00"))
+            send(deployment, QUOTES, *opening(), heartbeat(2))
+            deployment.wait_until_caught_up()
+            time.sleep(7)
+            send(deployment, ORDERS, spread(3))
+            send(deployment, QUOTES, heartbeat(4))
+            assert summary(deployment.results()) == ["before pass", *REJECTED]
+            assert "stopped, to be recovered" in worker.log, "the broker forgot nothing"
+            assert worker.stop() == 0
+    finally:
+        broker.stop(kill=True)
+
+
+def test_an_idle_worker_renews_the_group_offsets_that_kafka_would_expire(deployment, tmp_path):
+    often = "from tapewatch.worker import partition\npartition._KEEP_ALIVE_S = 4"
+    deployment.start_worker(env=running_first(often, tmp_path))
+    send(deployment, QUOTES, *opening())
+    deployment.wait_until_caught_up()
+    group = deployment.cluster.name("tapewatch")
+
+    def expired():
+        (deleted,) = deployment.cluster.admin.delete_consumer_groups([group]).values()
+        return not deleted.exception() and any(input_lag(deployment.cluster).values())
+
+    eventually(expired)
+    deployment.wait_until_caught_up()
