@@ -75,11 +75,11 @@ class Report:
 def test_a_healthy_deployment_passes_and_a_check_that_cannot_run_is_not_called_healthy(
     deployment, monkeypatch
 ):
-    worker = deployment.start_worker()
     rules = deployment.folder / "rules.toml"
     rules.write_text(f'[roots]\nWEEKLY = "{ONE}"')
+    worker = deployment.start_worker("--rules", rules)
     stock = {"type": "stock_quote", "ts": TS, "symbol": ZERO, "bid": 1, "ask": 2}
-    worker.wait_until_ready()
+    worker.wait_for_log(": ready in", times=2)
     events = [*map(quote, (ZERO, f"{ZERO}1", ONE, MOVED, "WEEKLY")), stock, order(MOVED), order("WEEKLY")]
     deployment.publish(events, "--rules", rules)
     deployment.wait_until_caught_up()
@@ -109,7 +109,16 @@ def test_without_topics_every_check_that_needs_them_says_that_it_did_not_run(kaf
     assert report.status == 1
     assert "tapewatch topics create --prefix absent." in report.said("topics", "problem")
     not_run = {found["check"] for found in report.findings if found["status"] == "not_run"}
-    assert not_run == {"topic_config", "replication", "workers", "lag", "feeds", "records", "placement"}
+    assert not_run == {
+        "topic_config",
+        "replication",
+        "same_rules",
+        "workers",
+        "lag",
+        "feeds",
+        "records",
+        "placement",
+    }
 
 
 def test_a_grown_topic_and_one_without_compaction_are_problems(needs_apache_kafka, deployment):
