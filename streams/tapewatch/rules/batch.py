@@ -15,6 +15,7 @@ from tapewatch.messages.nbbo import describe_market
 from tapewatch.messages.orders import LEG, TERMS, Order
 from tapewatch.rules.schedule import Schedule, SettingValues, Subjects
 from tapewatch.rules.settings import Setting
+from tapewatch.rules.sight import hide, silent_or_none
 
 
 class OrderBatch:
@@ -23,8 +24,16 @@ class OrderBatch:
     Each order's legs lie together. Checks share the arrays, and must not change them.
     """
 
-    def __init__(self, orders: Sequence[Order], book: Book, schedule: Schedule, late_before_ns: int) -> None:
+    def __init__(
+        self,
+        orders: Sequence[Order],
+        book: Book,
+        schedule: Schedule,
+        late_before_ns: int,
+        silent: Flags | None = None,
+    ) -> None:
         self.orders = orders
+        self.silent = silent_or_none(silent, len(orders))
         self.schedule = schedule
         self._book, self._late_before_ns = book, late_before_ns
         self.terms = np.frombuffer(b"".join([order.packed_terms for order in orders]), TERMS)
@@ -65,7 +74,8 @@ class OrderBatch:
     def market(self) -> Market:
         """By leg, as of each order's own time."""
         series = self._book.index.find(self.legs["root"], self.legs["contract"])
-        return self._book.as_of(series, self.by_leg(self.terms["ts"]), self._late_before_ns)
+        market = self._book.as_of(series, self.by_leg(self.terms["ts"]), self._late_before_ns)
+        return hide(market, np.repeat(self.silent, self.leg_counts))
 
     @cached_property
     def late(self) -> Flags:

@@ -8,7 +8,7 @@ from tapewatch.messages.settings import setting_values
 from tapewatch.rules.audit import Audit
 from tapewatch.rules.batch import OrderBatch
 from tapewatch.rules.floor.review import CrossBatch
-from tapewatch.rules.rule import Finding, Rule
+from tapewatch.rules.rule import Finding, Result, Rule
 from tapewatch.rules.tape.batch import TradeBatch
 
 # One line for each file. A verdict lists its checks in this order.
@@ -59,4 +59,6 @@ def check(batch: OrderBatch | CrossBatch | TradeBatch) -> list[Finding]:
     """What every rule finds in a batch. Orders are audited last, on what the other rules found."""
     name = _CHECK_NAMES[type(batch)]
     findings = [finding for names in _CONTENTS.values() if name in names for finding in names[name](batch)]
+    for finding in findings if batch.silent.any() else ():
+        finding.results[batch.silent & (finding.results == Result.LATE)] = Result.FEED_SILENT
     return [*findings, *_AUDIT.check(batch, findings)] if isinstance(batch, OrderBatch) else findings

@@ -48,6 +48,10 @@ class Result(IntEnum):
     NO_BOOK = 10, "The cross does not give the book, so only the crowd's priority was tested"
     INCOMPLETE_CHECKS = 11, "The exchange cannot be audited, because another check was not evaluated"
     INEXACT_SETTINGS = 12, "The rules file does not say that its ISE values are the real ones"
+    FEED_GAP = 13, "Quotes may be missing since a gap in the feed, and the check needs one of them"
+    FEED_SILENT = 14, "The feed or an exchange had gone silent, and the check needs its quotes"
+    SAMPLED = 15, "Only sampled quotes show a better price, and samples cannot show that it stood"
+    INCOMPLETE_MARKET = 25, "The check needs the whole market, and quotes may be missing"
 
     SWEEP = 16, "An intermarket sweep order (S, b, d)"
     AUCTION = 17, "A single-leg auction (a)"
@@ -58,10 +62,11 @@ class Result(IntEnum):
     CANCEL = 22, "It cancels an earlier trade (A, C, E, G)"
     CROSSED_MARKET = 23, "The NBBO was crossed"
     FLICKER = 24, "The better price had not stood for a whole second"
+    OPENING = 26, "The trade's own exchange was in its opening rotation"
 
     @property
     def outcome(self) -> str:
-        if self >= Result.SWEEP:
+        if Result.SWEEP <= self <= Result.FLICKER or self is Result.OPENING:
             return "excused"
         return "not_evaluated" if self >= Result.NO_RULE else self.name.lower()
 

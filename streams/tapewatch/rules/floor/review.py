@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from tapewatch.market.arrays import Flags
 from tapewatch.market.book import Book
 from tapewatch.market.errors import quoted
 from tapewatch.market.exchanges import ARCA
@@ -20,6 +21,7 @@ from tapewatch.messages.nbbo import MARKET, describe_market
 from tapewatch.rules.evidence import Evidence, rows
 from tapewatch.rules.floor.allocation import allocate
 from tapewatch.rules.rule import Explanation, Finding, Result, Rule
+from tapewatch.rules.sight import hide, silent_or_none
 
 Test: TypeAlias = Callable[["CrossReview"], Result | Explanation]
 """Gives one cross's result, or its explanation if it fails."""
@@ -116,12 +118,16 @@ class CrossReview:
 class CrossBatch:
     """What `check_crosses` is given. Only the crosses on NYSE Arca have a review, under their row."""
 
-    def __init__(self, crosses: Sequence[Cross], book: Book, late_before_ns: int) -> None:
+    def __init__(
+        self, crosses: Sequence[Cross], book: Book, late_before_ns: int, silent: Flags | None = None
+    ) -> None:
         series = book.index.find(
             np.array([cross.series.root for cross in crosses], np.uint64),
             np.array([cross.series.contract for cross in crosses], np.int64),
         )
         market = book.as_of(series, np.array([cross.ts for cross in crosses]), late_before_ns)
+        self.silent = silent_or_none(silent, len(crosses))
+        hide(market, self.silent)
         # Where the book is given, the allocation clears Arca's own quote.
         market.leave_out(ARCA, np.array([cross.book is not None for cross in crosses]))
         self.crosses = crosses
