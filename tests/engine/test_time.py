@@ -4,27 +4,15 @@ import random
 
 import pytest
 
-from tapewatch.engine.engine import Arrivals
-from tapewatch.engine.events import parse_event
 from tapewatch.engine.nbbo_feed import NbboFeed
 from tapewatch.market import book, history, series_index
 from tapewatch.simulate.market import simulate
 from tests.support.deployment import canonical
-from tests.support.engine_runs import decoded, new_engine, run, tape_of
+from tests.support.engine_runs import decoded, feed, new_engine, run, tape_of
 from tests.support.events import HIGH, LOW, chatter, heartbeat, opening, quote, spread, summary, trade
 
 REJECTED = ["o1 fail", "o1 nyse_price_filter"]
 YEAR = 365 * 86_400
-
-
-def feed(engine, *events, quotes_at_end=True, orders_at_end=True, timed_out=False):
-    classes = engine.schedule.rulebook.classes
-    engine.add_orders([parse_event(event, classes) for event in events if event["type"] == "order"])
-    assert not engine.add_tape(tape_of(event for event in events if event["type"] != "order"))
-    expired = engine.arrivals if timed_out else Arrivals()
-    return decoded(
-        engine.advance(quotes_at_end=quotes_at_end, orders_at_end=orders_at_end, timed_out=expired)
-    )
 
 
 @pytest.fixture

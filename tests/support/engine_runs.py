@@ -6,7 +6,7 @@ import zlib
 import orjson
 
 from tapewatch.engine.coverage import Coverage
-from tapewatch.engine.engine import Engine, Timing
+from tapewatch.engine.engine import Arrivals, Engine, Timing
 from tapewatch.engine.events import parse_event
 from tapewatch.engine.notices import accept_change
 from tapewatch.formats.wire.json.tape import tape_from_json
@@ -27,6 +27,16 @@ def tape_of(events):
 
 def decoded(outputs):
     return [orjson.loads(output.value) for output in outputs]
+
+
+def feed(engine, *events, quotes_at_end=True, orders_at_end=True, timed_out=False):
+    classes = engine.schedule.rulebook.classes
+    engine.add_orders([parse_event(event, classes) for event in events if event["type"] == "order"])
+    assert not engine.add_tape(tape_of(event for event in events if event["type"] != "order"))
+    expired = engine.arrivals if timed_out else Arrivals()
+    return decoded(
+        engine.advance(quotes_at_end=quotes_at_end, orders_at_end=orders_at_end, timed_out=expired)
+    )
 
 
 def run(events, rulebook=None, *, partitions=1, batch=None, seed=None):

@@ -68,7 +68,7 @@ class Engine:
         self.schedule, self.timing, self.coverage = schedule, timing, coverage
         self._writes_verdicts = verdicts
         self.book = Book()
-        self.quote_clock, self.order_clock = Clock(), Clock()
+        self.quote_clock, self.order_clock = Clock(timing.skew_ns), Clock()
         self.orders, self.trades = WaitingEvents[Order | Cross](), WaitingEvents[Trade]()
         self.recent_orders, self.recent_trades = RecentDigests(), RecentDigests()
         self.alerted = AlertedTrades()
@@ -137,7 +137,7 @@ class Engine:
         self, *, quotes_at_end: bool, orders_at_end: bool, timed_out: Arrivals = _NO_ARRIVALS
     ) -> list[Output]:
         """Judge what the quotes have passed, and the arrivals that have waited long enough."""
-        through_ns = self.quote_clock.complete_through_ns(self.timing.skew_ns, quotes_at_end)
+        through_ns = self.quote_clock.complete_through_ns(quotes_at_end)
         now_ns = self.quote_clock.now_ns(quotes_at_end)
         # History is kept for as long as an unread order may need it.
         slowest_ns = now_ns if orders_at_end else min(now_ns, self.order_clock.steady_ns)

@@ -6,6 +6,7 @@ import numpy as np
 import orjson
 from confluent_kafka import murmur2
 
+from tapewatch.engine.clock import HEARTBEATS_AFTER_A_LEAP
 from tapewatch.formats.files.sorting import SortedEvents
 from tapewatch.formats.wire.frames import pack_frames
 from tapewatch.kafka.cluster import Cluster
@@ -100,5 +101,6 @@ class Publisher:
             self.send_batch(batch, heartbeats=heartbeats)
             last_ns = batch.last_ns
         if heartbeats and last_ns:
-            self.send_heartbeat(last_ns + 1, range(self.partition_count))
+            for _ in range(HEARTBEATS_AFTER_A_LEAP):  # a partition's last quote may be hours earlier
+                self.send_heartbeat(last_ns + 1, range(self.partition_count))
         self.flush()
