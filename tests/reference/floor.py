@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from tests.reference.orders import fails_if
-from tests.reference.quotes import number
+from tests.reference.quotes import number, shown_by
 
 OPPOSITE = {"buy": "sell", "sell": "buy"}
 CROWD_THAT_GOES_FIRST = {
@@ -57,7 +57,7 @@ def goes_first(cross, side):
 
 
 def _following_makers(cross):
-    ranked = ranking(cross, OPPOSITE[cross["side"]])
+    ranked = [] if _is_barred(cross) else ranking(cross, OPPOSITE[cross["side"]])
     return [entry for entry in ranked if entry.improvement == 0 and entry.role == "market_maker"]
 
 
@@ -68,6 +68,11 @@ def _serve(queue, wanted, shares):
             shares[entry.id] = (entry.price, size)
         wanted -= size
     return wanted
+
+
+def _is_barred(cross):
+    one_sided = cross["kind"] in ("facilitation", "solicited")
+    return one_sided and any(entry.improvement > 0 for entry in ranking(cross, cross["side"]))
 
 
 def allocate(cross):
@@ -83,11 +88,13 @@ def allocate(cross):
         if any(entry.improvement > 0 or entry.tier in blocking_tiers for entry in queues[0]):
             return {}
         shares, left = {}, cross["qty"]
-    return shares | ({"cross": (number(cross["price"]), left)} if left else {})
+    return shares | ({"cross": (number(cross["price"]), left)} if left and not _is_barred(cross) else {})
 
 
 def _priority_is_broken(cross, due, got):
     crossed = got["cross"] > 0 and cross["kind"] != "solicited"
+    if crossed and _is_barred(cross):
+        return True
     for side in sides_met(cross):
         ranked = ranking(cross, side)
         for entry in goes_first(cross, side):
@@ -97,12 +104,33 @@ def _priority_is_broken(cross, due, got):
     return False
 
 
-def _fill_checks(cross, shares):
-    due = Counter({name: size for name, (_, size) in shares.items()})
+def _a_fill_is_worse(cross):
+    for fill in cross.get("fills", ()):
+        for entry in cross.get("book", []) + cross.get("crowd", []):
+            paid, limit = number(fill["price"]), number(entry["price"])
+            if entry["id"] == fill["against"] and (paid > limit if entry["side"] == "buy" else paid < limit):
+                return True
+    return False
+
+
+def _fill_checks(cross):
+    """A check fails if it fails at any price at which the cross was filled."""
+    prices = [number(fill["price"]) for fill in cross.get("fills", ()) if fill["against"] == "cross"]
+    checks = {}
+    for price in prices or [cross["price"]]:
+        answers = _fill_checks_at(cross | {"price": price})
+        if prices and min(prices) < price < max(prices):
+            answers.pop("floor_facilitation_share", None)
+        checks |= {code: answer for code, answer in answers.items() if checks.get(code) != "fail"}
+    return checks
+
+
+def _fill_checks_at(cross):
+    due = Counter({name: size for name, (_, size) in allocate(cross).items()})
     got = Counter()
     for fill in cross.get("fills", ()):
         got[fill["against"]] += fill["size"]
-    if _priority_is_broken(cross, due, got):
+    if _priority_is_broken(cross, due, got) or _a_fill_is_worse(cross):
         checks = {"floor_priority": "fail"}
     else:
         checks = {"floor_priority": "pass" if "book" in cross else "no_book"}
@@ -112,6 +140,26 @@ def _fill_checks(cross, shares):
     if cross["kind"] == "solicited":
         checks["floor_solicited"] = fails_if(got["cross"] and not due["cross"])
     return checks if "fills" in cross else dict.fromkeys(checks, "no_fills")
+
+
+def _named_for_arca(cross, market, side):
+    quote = market.quote(cross["series"], "O", cross["ts"])
+    if quote is None or shown_by(quote, side) != "N":
+        return None
+    return getattr(market.best(cross["series"], cross["ts"], only="O"), side)
+
+
+def _passes_arca_unexplained(cross, market, prices):
+    """A price is through a consolidated side that names Arca, and the book shows no such interest."""
+    if "book" not in cross:
+        return False
+    for side, name, way in (("buy", "bid", 1), ("sell", "ask", -1)):
+        shown = _named_for_arca(cross, market, name)
+        if shown is not None and any(way * price < way * shown for price in prices):
+            on_book = [number(entry["price"]) for entry in cross["book"] if entry["side"] == side]
+            if all(way * price < way * shown for price in on_book):
+                return True
+    return False
 
 
 def check_cross(cross, market):
@@ -125,8 +173,11 @@ def check_cross(cross, market):
 
     shares = allocate(cross)
     emptied = any(is_outside(price) for price, _ in shares.values())
-    breach = (
-        any(is_outside(number(fill["price"])) for fill in cross["fills"]) if "fills" in cross else emptied
-    )
-    checks = {"floor_outside_nbbo": "no_nbbo" if best.is_empty else fails_if(breach)}
-    return checks | _fill_checks(cross, shares), {} if emptied else shares
+    if "fills" in cross:
+        prices = [number(fill["price"]) for fill in cross["fills"]]
+    else:
+        prices = [price for price, _ in shares.values()]
+    answer = fails_if(any(map(is_outside, prices)))
+    if answer == "pass" and (best.is_empty or _passes_arca_unexplained(cross, market, prices)):
+        answer = "no_nbbo"
+    return {"floor_outside_nbbo": answer} | _fill_checks(cross), {} if emptied else shares

@@ -50,7 +50,7 @@ def judge(events, rules_file=None):
     """Everything that events in time order must yield. `rules_file` is the parsed TOML."""
     events = _without_repeats(events)
     market, settings = Market(events), Settings(events, rules_file or {})
-    found, alerted_trades = Findings(), []
+    found, uncancelled = Findings(), []
     for event in events:
         kind, ref = event["type"], event.get("id")
         if kind in ("order", "execution"):
@@ -60,12 +60,15 @@ def judge(events, rules_file=None):
         elif kind == "setting" and is_allowed(event):
             found.notices.append(ref)
         elif kind == "trade" and event["condition"] in CANCELS:
-            if trade := cancelled_by(event, alerted_trades):
-                alerted_trades.remove(trade)
-                found.retractions.append((trade["id"], event["ts"]))
-        elif kind == "trade" and (code := check_trade(event, market, settings)):
-            alerted_trades.append(event)
-            found.alerts.append((ref, code))
+            if trade := cancelled_by(event, uncancelled):
+                uncancelled.remove(trade)
+                if trade["code"]:
+                    found.retractions.append((trade["id"], event["ts"]))
+        elif kind == "trade":
+            code = check_trade(event, market, settings)
+            uncancelled.append(event | {"code": code})
+            if code:
+                found.alerts.append((ref, code))
     for ref, verdict in found.verdicts.items():
         found.alerts += [(ref, code) for code, answer in verdict.checks.items() if answer == "fail"]
     return found

@@ -70,12 +70,11 @@ def nyse_bound(order, market, settings):
         return "no_nbbo"
     prices = contra_prices(legs, markets)
     ratios = [leg.ratio for leg in legs]
-    amounts = [
-        leg.ratio
-        * settings.value(order["exchange"], f"filter_{settings.tick(leg.name, price)}", ts, leg.name)
-        for leg, price in zip(legs, prices, strict=True)
-        if leg.ratio in (min(ratios), max(ratios))
-    ]
+    ticks = [(leg.ratio, settings.tick(leg.name, price)) for leg, price in zip(legs, prices, strict=True)]
+    amounts = []
+    for ratio in (min(ratios), max(ratios)):
+        smallest = next(tick for tick in ("penny", "nickel", "dime") if (ratio, tick) in ticks)
+        amounts.append(ratio * settings.value(order["exchange"], f"filter_{smallest}", ts, legs[0].name))
     return net(legs, prices) + min(amounts)
 
 
@@ -103,7 +102,11 @@ def spread_of(legs):
     if one.is_buy == other.is_buy or one.ratio != other.ratio:
         return None
     long, short = (one.name, other.name) if one.is_buy else (other.name, one.name)
-    if root_of(long) != root_of(short) or long[12] != short[12]:
+    if long[12] != short[12]:
+        return None
+    # An order's legs are all of one class, so two roots without a number are aliases.
+    roots = {root_of(long), root_of(short)}
+    if len(roots) > 1 and (long[6:12] == short[6:12] or any(root[-1].isdigit() for root in roots)):
         return None
     rise = Fraction(int(short[13:]) - int(long[13:]), 1000)
     if long[6:12] == short[6:12]:
@@ -154,11 +157,11 @@ def _ise_order(order, market, settings):
     return checks | _spread_checks(order, price, settings)
 
 
-def _every_leg(legs, ts, market, breaches):
+def _every_leg(legs, ts, market, lacks, breaches):
     answers = []
     for leg in legs:
         best = market.best(leg.name, ts)
-        answers.append("no_nbbo" if best.is_empty else fails_if(breaches(leg, best)))
+        answers.append("no_nbbo" if lacks(leg, best) else fails_if(breaches(leg, best)))
     return next((answer for answer in ("fail", "no_nbbo") if answer in answers), "pass")
 
 
@@ -172,14 +175,17 @@ def _ise_execution(execution, market, settings):
         return above or below
 
     def through(leg, best):
-        if leg.is_buy:
-            return best.ask is not None and leg.price > best.ask
-        return best.bid is not None and leg.price < best.bid
+        return leg.price > best.ask if leg.is_buy else leg.price < best.bid
+
+    def lacks_its_side(leg, best):
+        return (best.ask if leg.is_buy else best.bid) is None
 
     options = [leg for leg in legs if not leg.is_stock]
-    checks = {"ise_leg_trade_through": _every_leg(options, ts, market, far_through)}
+    checks = {
+        "ise_leg_trade_through": _every_leg(options, ts, market, lambda _, best: best.is_empty, far_through)
+    }
     if execution.get("no_trade_through"):
-        checks["ise_no_trade_through"] = _every_leg(legs, ts, market, through)
+        checks["ise_no_trade_through"] = _every_leg(legs, ts, market, lacks_its_side, through)
     if execution.get("order_type") == "market":
         checks |= _spread_checks(execution, net(legs, [leg.price for leg in legs]), settings)
     return checks

@@ -54,6 +54,6 @@ def _print_of(trade):
     return day, trade["series"], trade["exchange"], number(trade["price"]), trade["size"]
 
 
-def cancelled_by(cancel, alerted_trades):
-    matches = [trade for trade in alerted_trades if _print_of(trade) == _print_of(cancel)]
+def cancelled_by(cancel, uncancelled):
+    matches = [trade for trade in uncancelled if _print_of(trade) == _print_of(cancel)]
     return matches[-1] if matches else None

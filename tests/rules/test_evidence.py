@@ -66,8 +66,8 @@ def price_as_bought(evidence):
 
 def nyse_bound(evidence):
     ratios = [leg["ratio"] for leg in evidence["legs"]]
-    ends = [leg for leg in evidence["legs"] if leg["ratio"] in (min(ratios), max(ratios))]
-    return contra(evidence) + min(leg["ratio"] * setting(evidence, FILTERS[leg["mpv"]]) for leg in ends)
+    mpvs = {r: min(leg["mpv"] for leg in evidence["legs"] if leg["ratio"] == r) for r in ratios}
+    return contra(evidence) + min(r * setting(evidence, FILTERS[mpvs[r]]) for r in (min(ratios), max(ratios)))
 
 
 def ise_limit_bound(evidence):
@@ -175,8 +175,8 @@ def test_the_cross_and_quotes_shown_raise_the_same_alert_again(evidence_of, code
 def test_a_floor_alert_says_who_was_traded_through_and_by_how_much(evidence_of, code):
     for evidence in evidence_of[code]:
         cross = evidence["input"]
-        due = judge([cross]).verdicts[cross["id"]].allocation
-        assert evidence["traded_through"]
+        due = judge([cross | {"price": evidence["price"]}]).verdicts[cross["id"]].allocation
+        assert evidence["traded_through"] or evidence.get("blocked_by") or evidence["worse_fills"]
         for loser in evidence["traded_through"]:
             got = sum(fill["size"] for fill in cross["fills"] if fill["against"] == loser["id"])
             assert loser["short"] == due[loser["id"]][1] - got > 0

@@ -83,7 +83,9 @@ def test_an_accepted_change_yields_one_notice_however_often_it_is_sent(row):
     case                     | change                                                | price | result
     2.10 and the wider 0.40  | N filter_nickel=0.40 filter_dime=1 class=XYZ until=9  | 2.50  | pass
     a cent more              | N filter_nickel=0.40 filter_dime=1 class=XYZ until=9  | 2.51  | fail
-    the dime leg is now less | N filter_nickel=0.40 class=XYZ until=9                | 2.41  | fail
+    the least MPV decides    | N filter_nickel=0.40 class=XYZ until=9                | 2.50  | pass
+    a cent more              | N filter_nickel=0.40 class=XYZ until=9                | 2.51  | fail
+    a larger MPV does not    | N filter_dime=1 class=XYZ until=9                     | 2.26  | fail
     from its own time        | N filter_nickel=0.25 class=XYZ ts=0 until=9           | 2.35  | pass
     not before               | N filter_nickel=0.25 class=XYZ ts=0.000000001 until=9 | 2.35  | fail
     to the last nanosecond   | N filter_nickel=0.25 class=XYZ until=0.000000001      | 2.35  | pass

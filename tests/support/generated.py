@@ -17,6 +17,7 @@ from tapewatch.market.times import format_time
 from tapewatch.messages.inputs import declare_inputs
 from tapewatch.messages.outputs import DEAD_LETTER, NBBO_UPDATE, RETRACTION
 from tapewatch.messages.schema import definitions_in
+from tapewatch.rules.caveats import Caveat
 from tapewatch.rules.registry import RULES, SETTINGS
 from tapewatch.rules.rule import Result
 from tests.support import message_examples
@@ -43,6 +44,10 @@ def _codes():
 def _results(heading, outcome):
     rows = [(f"`{result.reason}`", result.meaning) for result in Result if result.outcome == outcome]
     return _table((heading, "Meaning"), rows)
+
+
+def _caveats():
+    return _table(("Caveat", "Meaning"), [(f"`{caveat}`", caveat.meaning) for caveat in Caveat])
 
 
 def _settings():
@@ -119,7 +124,7 @@ def _field_rows(schema, definitions, prefix=""):
         if "const" not in (field := resolved(field)):
             optional = "?" * (name not in resolved(schema)["required"])
             yield f"`{prefix}{name}`{optional}", field["description"], _bounds(field)
-        if "items" in field:
+        if "properties" in resolved(field.get("items", {})):
             yield from _field_rows(field["items"], definitions, f"{prefix}{name}[].")
 
 
@@ -160,6 +165,7 @@ _PARTS = {
     "codes": _codes,
     "reasons": partial(_results, "Reason", "not_evaluated"),
     "excuses": partial(_results, "Excuse", "excused"),
+    "caveats": _caveats,
     "settings": _settings,
     "topics": _topics,
     "exchanges": _exchanges,

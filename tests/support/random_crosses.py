@@ -44,7 +44,7 @@ def cross_terms(rng, price):
 
 
 def reported_fills(rng, cross):
-    """The allocation with up to three moves of contracts, never more than either order holds."""
+    """The allocation with up to three moves of contracts, and now and then a fill at another price."""
     interest = {entry["id"]: entry for entry in cross.get("book", []) + cross["crowd"]}
     sizes = {name: size for name, (_, size) in allocate(cross).items()}
     for _ in range(rng.choice((0, 1, 1, 2, 3))):
@@ -62,6 +62,8 @@ def reported_fills(rng, cross):
         for side in sides:
             room[side] -= size
         parts = (size // 2, size - size // 2) if rng.random() < 0.2 else (size,)
-        price = interest.get(name, cross)["price"]
-        fills += [{"against": name, "price": price, "size": part} for part in parts if part]
+        for part in filter(None, parts):
+            slip = rng.choice((UNIT, -UNIT, CENT, -CENT)) if rng.random() < 0.1 else 0
+            price = price_text(Fraction(interest.get(name, cross)["price"]) + slip)
+            fills.append({"against": name, "price": price, "size": part})
     return rng.sample(fills, len(fills))

@@ -9,11 +9,22 @@ import click
 import orjson
 
 from tapewatch.cli.terminal import printable
+from tapewatch.market.times import SECOND_NS
 from tapewatch.messages.fields import Json
+from tapewatch.rules.caveats import Caveat
 
 _HEADINGS = ("TIME (UTC)", "FINDING", "CLASS", "EXCH", "REF")
 _ROW = "{:<23}  {:<24}  {:<6}  {:<4}  {}"
 _COLOURS = {"alert": "red", "retraction": "yellow", "notice": "cyan", "dead_letter": "magenta"}
+_MEANINGS = {caveat.value: caveat.meaning for caveat in Caveat}
+
+
+def _caveats(message: Json) -> str:
+    words, age_ns = message.get("caveats"), message.get("sample_age_ns")
+    if not isinstance(words, list):  # a topic may hold anything
+        return ""
+    text = "".join(f" Caveat: {_MEANINGS.get(str(word), word)}." for word in words)
+    return f"{text} The oldest sample was {age_ns / SECOND_NS:,.3f} s old." if type(age_ns) is int else text
 
 
 def _cells(message: Json) -> tuple[tuple[str, ...], str]:
@@ -23,8 +34,10 @@ def _cells(message: Json) -> tuple[tuple[str, ...], str]:
         finding = f"verdict: {message.get('outcome')}"
         detail = ", ".join(f"{c['code']} {c.get('reason', c['result'])}" for c in message.get("checks", []))
         detail += " (timed out)" if message.get("timed_out") else ""
+        detail += " (incomplete market)" if message.get("incomplete") else ""
     elif kind == "dead_letter":
         detail = dead_letter_line(message)
+    detail = f"{detail}{_caveats(message)}"
     if "change" in message:
         detail = f"{message['change'].upper()}: {detail}"
     time = str(message.get("time", ""))[:23].replace("T", " ")

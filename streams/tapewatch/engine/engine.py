@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tapewatch.engine import outputs
+from tapewatch.engine.alerted import AlertedTrades
 from tapewatch.engine.clock import WINDOW, Clock
 from tapewatch.engine.coverage import Coverage
 from tapewatch.engine.outputs import Output, Subject
 from tapewatch.engine.recent import RecentDigests
-from tapewatch.engine.trades import AlertedTrades, Trade, identify, rows_of, trade_outputs
+from tapewatch.engine.trades import Trade, identify, rows_of, trade_outputs
 from tapewatch.engine.waiting import WaitingEvents
 from tapewatch.market.arrays import Flags, Ints
 from tapewatch.market.book import Book

@@ -14,8 +14,10 @@ from tapewatch.messages.crosses import Cross, Fill
 from tapewatch.messages.fields import Json, without_nulls
 from tapewatch.messages.orders import Order
 from tapewatch.messages.outputs import declare_alert, declare_verdict, stamp
+from tapewatch.rules.caveats import Caveat
 from tapewatch.rules.registry import RULES
 from tapewatch.rules.rule import Explanation, Finding, Result, Rule
+from tapewatch.rules.stake import excess_and_stake
 
 REJECTS = "alerts.rejects"
 TRADE_THROUGHS = "alerts.trade-throughs"
@@ -25,7 +27,7 @@ NOTICES = "notices.trader-updates"
 NBBO = "nbbo"
 DEAD_LETTERS = "dead-letters"
 ALERT_TOPICS = (REJECTS, TRADE_THROUGHS, FLOOR)
-ALERT = declare_alert({code: rule.evidence.schema for code, rule in RULES.items()})
+ALERT = declare_alert({code: rule.evidence.schema for code, rule in RULES.items()}, Caveat)
 VERDICT = declare_verdict(RULES, [str(one.reason) for one in Result if one.outcome == "not_evaluated"])
 _VERDICT_TEMPLATE = b'{"type":"verdict","ref":%b,"ts":%d,"time":%b%b}'
 
@@ -56,6 +58,7 @@ def output_id(digest: bytes, code: str) -> str:
 
 
 def alert(topic: str, subject: Subject, rule: Rule, explanation: Explanation, timed_out: bool) -> Output:
+    caveats, age_ns = explanation.limits.with_caveats(*rule.caveats)
     message = {
         "id": output_id(subject.digest, rule.code),
         **stamp(subject.ts),
@@ -66,6 +69,9 @@ def alert(topic: str, subject: Subject, rule: Rule, explanation: Explanation, ti
         "member": subject.member,
         "class": subject.option_class,
         "message": explanation.message,
+        "caveats": [caveat.value for caveat in Caveat if caveat in caveats],
+        **without_nulls({"sample_age_ns": age_ns}),
+        **excess_and_stake(explanation.evidence),
         "evidence": explanation.evidence,
     }
     return Output(topic, subject.option_class, ALERT.dumps(message), subject.ts, timed_out)

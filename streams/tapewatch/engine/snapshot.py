@@ -8,10 +8,11 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from tapewatch.engine.alerted import AlertedTrade
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.events import parse_event
 from tapewatch.engine.recent import RecentDigests
-from tapewatch.engine.trades import AlertedTrade, Trade, rows_of
+from tapewatch.engine.trades import Trade, rows_of
 from tapewatch.engine.tuning import release_free_memory
 from tapewatch.market.arrays import opaque
 from tapewatch.market.book import COLUMNS, Book, new_cells

@@ -1,23 +1,21 @@
 """Trades: their identity, their alerts, and the retraction of those that are cancelled."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 
+from tapewatch.engine.alerted import AlertedTrade, AlertedTrades
 from tapewatch.engine.outputs import TRADE_THROUGHS, Output, Subject, alert, output_id
 from tapewatch.engine.recent import RecentDigests
 from tapewatch.market.arrays import Flags, Records, opaque
 from tapewatch.market.prices import format_price
 from tapewatch.market.symbols import Classes, format_series
-from tapewatch.market.times import eastern_day
 from tapewatch.messages.outputs import RETRACTION, stamp
 from tapewatch.messages.tape import ROW, Tape, row_to_json
 from tapewatch.rules.rule import Finding, Result
 from tapewatch.rules.tape.batch import CANCELS
-
-MOST_ALERTED = 1_000_000
 
 
 class Trade(NamedTuple):
@@ -50,70 +48,6 @@ def rows_of(trades: Sequence[Trade]) -> Records:
     return np.frombuffer(b"".join([trade.row for trade in trades]), ROW)
 
 
-class Match(NamedTuple):
-    """All that a cancel has in common with its trade: OPRA carries no trade id."""
-
-    day: int
-    root: int
-    contract: int
-    exchange: int
-    price: int
-    size: int
-
-
-class AlertedTrade(NamedTuple):
-    match: Match
-    ts: int
-    ref: str
-    alert_id: str
-    standing: bool
-    """False for the entry that retracts it."""
-
-    @staticmethod
-    def from_list(values: list[object]) -> "AlertedTrade":
-        return AlertedTrade._make([Match._make(values[:6]), *values[6:]])
-
-    def to_list(self) -> list[object]:
-        return [*self.match, *self[1:]]
-
-
-class AlertedTrades:
-    """The alerts that a cancel could still retract."""
-
-    def __init__(self) -> None:
-        self._standing: dict[Match, list[AlertedTrade]] = {}
-        self._news: list[AlertedTrade] = []
-
-    def __iter__(self) -> Iterator[AlertedTrade]:
-        return (entry for entries in self._standing.values() for entry in entries)
-
-    def apply(self, entries: Iterable[AlertedTrade]) -> None:
-        for entry in entries:
-            others = [e for e in self._standing.pop(entry.match, []) if e.alert_id != entry.alert_id]
-            if standing := others + [entry] * entry.standing:
-                self._standing[entry.match] = standing
-        if len(self._standing) > MOST_ALERTED:
-            self._standing = dict(list(self._standing.items())[MOST_ALERTED // 10 :])
-
-    def record(self, entry: AlertedTrade) -> None:
-        self.apply([entry])
-        self._news.append(entry)
-
-    def take_news(self) -> list[AlertedTrade]:
-        """What was recorded since the last call. Applying it to an older copy brings that up to date."""
-        news, self._news = self._news, []
-        return news
-
-    def latest(self, match: Match, ts_ns: int) -> list[AlertedTrade]:
-        """Every standing alert of the latest trade that matches: several rules may have failed it."""
-        earlier = [entry for entry in self._standing.get(match, []) if entry.ts <= ts_ns]
-        last = max(reversed(earlier), key=lambda entry: entry.ts, default=None)
-        return [entry for entry in earlier if last and (entry.ts, entry.ref) == (last.ts, last.ref)]
-
-    def forget_before(self, day: int) -> None:
-        self._standing = {match: entries for match, entries in self._standing.items() if match.day >= day}
-
-
 def trade_outputs(
     trades: Sequence[Trade],
     rows: Records,
@@ -123,34 +57,38 @@ def trade_outputs(
     classes: Classes,
 ) -> Iterator[Output]:
     """Alerts and retractions, in the order of the trades, since a cancel may follow its trade at once."""
-    is_cancel = CANCELS[rows["condition"]]
-    failed = np.any([finding.results == Result.FAIL for finding in findings], axis=0)
-    for n in np.flatnonzero(failed | is_cancel).tolist():
-        trade, row = trades[n], rows[n]
-        ts_ns, root, contract, exchange, price, size = (
-            int(row[name]) for name in ("ts", "root", "contract", "exchange", "bid", "bid_size")
-        )
-        match = Match(eastern_day(ts_ns), root, contract, exchange, price, size)
-        option_class = classes.of_root(root)
-        for entry in alerted.latest(match, ts_ns) if is_cancel[n] else ():
-            alerted.record(entry._replace(standing=False))
-            retraction = {
-                "id": output_id(entry.alert_id.encode(), "retraction"),
-                **stamp(ts_ns),
-                "ref": entry.ref,
-                "alert_id": entry.alert_id,
-                "cancel_ref": trade.id,
-                "exchange": chr(exchange),
-                "class": option_class,
-                "message": f"The trade of {size:,} {format_series(root, contract)} at {format_price(price)}"
-                " was cancelled, so its alert is withdrawn.",
-            }
-            yield Output(TRADE_THROUGHS, option_class, RETRACTION.dumps(retraction), ts_ns)
-        for rule, results, explain in findings:
-            if results[n] == Result.FAIL:
+    is_cancel = CANCELS[rows["condition"]].tolist()
+    failed = np.any([finding.results == Result.FAIL for finding in findings], axis=0).tolist()
+    all_terms = rows[["root", "contract", "exchange", "bid", "bid_size"]].tolist()
+    for n, (trade, terms, ts_ns) in enumerate(zip(trades, all_terms, rows["ts"].tolist(), strict=True)):
+        if not (failed[n] or alerted.has(terms)):
+            continue
+        option_class = classes.of_root(terms[0])
+        if is_cancel[n]:
+            yield from (_retraction(one, trade, ts_ns, option_class) for one in alerted.cancel(terms, ts_ns))
+        elif failed[n]:
+            subject = Subject(trade.digest(), ts_ns, trade.id, terms[2], None, option_class)
+            broken = [finding for finding in findings if finding.results[n] == Result.FAIL]
+            alerted.add(terms, ts_ns, subject.id, [output_id(subject.digest, f.rule.code) for f in broken])
+            for rule, _, explain in broken:
                 explanation = explain(n)
-                explanation.evidence["input"] = row_to_json(row.tolist(), trade.id)
-                subject = Subject(trade.digest(), ts_ns, trade.id, exchange, None, option_class)
-                alert_id = output_id(subject.digest, rule.code)
-                alerted.record(AlertedTrade(match, ts_ns, trade.id, alert_id, standing=True))
+                explanation.evidence["input"] = row_to_json(rows[n].tolist(), subject.id)
                 yield alert(TRADE_THROUGHS, subject, rule, explanation, bool(timed_out[n]))
+        else:
+            alerted.add_unalerted(terms, ts_ns)
+
+
+def _retraction(entry: AlertedTrade, cancel: Trade, ts_ns: int, option_class: str) -> Output:
+    _, root, contract, exchange, price, size = entry.match
+    retraction = {
+        "id": output_id(entry.alert_id.encode(), "retraction"),
+        **stamp(ts_ns),
+        "ref": entry.ref,
+        "alert_id": entry.alert_id,
+        "cancel_ref": cancel.id,
+        "exchange": chr(exchange),
+        "class": option_class,
+        "message": f"The trade of {size:,} {format_series(root, contract)} at {format_price(price)}"
+        " was cancelled, so its alert is withdrawn.",
+    }
+    return Output(TRADE_THROUGHS, option_class, RETRACTION.dumps(retraction), ts_ns)

@@ -34,8 +34,8 @@ def finding(evidence: Mapping[str, Json]) -> tuple[dict[str, Json], list[Json]]:
     return fields | {"evidence": schema.value("object", about)}, cases
 
 
-def declare_alert(evidence: Mapping[str, Json]) -> OutputType:
-    """Takes the schema of each code's evidence."""
+def declare_alert(evidence: Mapping[str, Json], caveats: Iterable[str]) -> OutputType:
+    """Takes the schema of each code's evidence, and every caveat."""
     found, cases = finding(evidence)
     fields = {
         "id": _id(
@@ -47,6 +47,19 @@ def declare_alert(evidence: Mapping[str, Json]) -> OutputType:
         "member": or_null(text("The input's member, if it named one.")),
         "class": _CLASS,
         "message": text("One sentence with the numbers. Its wording may change."),
+        "caveats?": schema.list_of(
+            "What limits the finding; it may be empty. Only an earlier release's alert lacks it.",
+            schema.named("caveat", open_word("One caveat.", caveats)),
+        ),
+        "sample_age_ns?": count(
+            "With the caveat `sampled_quote`: the age of the oldest sample that counted."
+        ),
+        "excess?": or_null(
+            schema.price("How far the price is past its bound; null if there is no such price.")
+        ),
+        "at_stake?": or_null(
+            schema.price("`excess` times the quantity and 100, in dollars. A stock leg counts its shares.")
+        ),
         **found,
         "change?": word("Only from `tapewatch replay --diff`, never on a topic.", "appears", "disappears"),
     }

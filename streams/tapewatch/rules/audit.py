@@ -11,6 +11,7 @@ from tapewatch.messages.fields import Json
 from tapewatch.messages.orders import ACCEPTED, REJECTED
 from tapewatch.messages.outputs import finding
 from tapewatch.rules.batch import OrderBatch
+from tapewatch.rules.caveats import Limits
 from tapewatch.rules.evidence import ORDER, Evidence
 from tapewatch.rules.rule import Explanation, Finding, Result, Rule, decide
 
@@ -60,7 +61,7 @@ def _explain(batch: OrderBatch, findings: list[Finding], result: Result, order: 
     explained = [(each.rule, each.explain(order)) for each in findings if each.results[order] == result]
     checks: list[Json] = [
         {"code": rule.code, "rule": citation or rule.citation, "result": result.outcome, "evidence": evidence}
-        for rule, (_, evidence, citation) in explained
+        for rule, (_, evidence, citation, _) in explained
     ]
     reported, verb = ("accepted", "fails") if result == Result.FAIL else ("rejected", "passes")
     numbers = ", ".join(f"{check['code']} ({_against(check['evidence'])})" for check in checks)
@@ -68,6 +69,7 @@ def _explain(batch: OrderBatch, findings: list[Finding], result: Result, order: 
         f"{NAMES[int(batch.terms['exchange'][order])]} {reported} an order that {verb} {numbers}.",
         {"reported": reported, "checks": checks, "input": batch.orders[order].to_json()},
         "; ".join(check["rule"] for check in checks),
+        Limits.join([explanation.limits.with_caveats(*rule.caveats) for rule, explanation in explained]),
     )
 
 

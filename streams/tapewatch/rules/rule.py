@@ -8,6 +8,7 @@ import numpy as np
 
 from tapewatch.market.arrays import Flags, Ints
 from tapewatch.messages.fields import Json
+from tapewatch.rules.caveats import Caveat, Limits
 from tapewatch.rules.evidence import Evidence
 from tapewatch.rules.settings import Setting
 
@@ -22,6 +23,8 @@ class Rule(NamedTuple):
     settings: tuple[Setting, ...] = ()
     audited: bool = False
     """The exchange must reject an order that fails, so the audit holds it to this rule."""
+    caveats: tuple[Caveat, ...] = ()
+    """Those that hold for every alert of this rule."""
 
 
 class Result(IntEnum):
@@ -80,6 +83,8 @@ class Explanation(NamedTuple):
     evidence: Json
     citation: str | None = None
     """Where it is narrower than the rule's."""
+    limits: Limits = Limits()
+    """What the quotes behind it could not show."""
 
 
 class Finding(NamedTuple):

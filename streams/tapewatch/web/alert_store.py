@@ -13,7 +13,7 @@ import orjson
 
 from tapewatch.kafka.reader import Partition
 from tapewatch.market.errors import InvalidEvent, quoted
-from tapewatch.market.times import parse_time
+from tapewatch.market.times import END_OF_TIME_NS, parse_time
 from tapewatch.messages import fields
 from tapewatch.messages.fields import Json, optional, required
 
@@ -58,6 +58,12 @@ def _id(value: object) -> str:
     return value
 
 
+def _caveats(value: object) -> list[str]:
+    if type(value) is not list:
+        raise InvalidEvent(f"{quoted(value)} is not a list of caveats")
+    return [_text(word) for word in value]
+
+
 def _heading(message: Json, *texts: str) -> Json:
     heading = {"type": message["type"], "id": required(message, "id", _id)}
     heading["ts"] = required(message, "ts", parse_time)
@@ -84,7 +90,9 @@ class AlertStore:
             return
         required(message, "evidence", fields.an_object)
         summary: Json = _heading(message, *_ALERT_TEXTS) | {
-            "member": optional(message, "member", _text, None)
+            **{name: optional(message, name, _text, None) for name in ("member", "excess", "at_stake")},
+            "caveats": optional(message, "caveats", _caveats, []),
+            "sample_age_ns": optional(message, "sample_age_ns", fields.whole_number(0, END_OF_TIME_NS), None),
         }
         held = _Held((summary["ts"], summary["id"]), place, summary, value)
         with self._lock:

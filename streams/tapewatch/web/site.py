@@ -8,6 +8,7 @@ from pathlib import Path
 from aiohttp import web
 
 from tapewatch.market.exchanges import EXCHANGES
+from tapewatch.rules.caveats import Caveat
 from tapewatch.rules.registry import FOLDERS, RULES
 from tapewatch.rules.rule import Result, Rule
 from tapewatch.web.access import Access, guard, without_request_text
@@ -53,6 +54,7 @@ async def _glossary(_request: web.Request) -> web.Response:
         {
             "codes": {code: _entry(rule) for code, rule in RULES.items()},
             "reasons": {result.reason: result.meaning for result in Result if result.reason},
+            "caveats": {caveat.value: caveat.meaning for caveat in Caveat},
             "exchanges": {exchange.letter: exchange.name for exchange in EXCHANGES},
         }
     )

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from tapewatch.messages.fields import Json
 
 _COLUMNS = ("time", "code", "class", "exchange", "member", "ref", "message", "rule", "retracted", "id")
+_FIGURES = ("sample_age_ns", "excess", "at_stake")
+_FIGURE = re.compile(r"[0-9]+(\.[0-9]+)?")
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _SIGNS = r"=+\-@\uff1d\uff0b\uff0d\uff20"
 # Where the locale's separator is a semicolon, a cell may also begin after one.
@@ -23,10 +25,17 @@ def _cell(value: str | bool | None) -> str:
     return "'" + text if _NUMBER.fullmatch(text) else _FORMULA.sub("'", text)
 
 
+def _row(alert: Json) -> list[str]:
+    # Figures are left as numbers, so that they can be summed.
+    texts = ("" if alert[name] is None else str(alert[name]) for name in _FIGURES)
+    figures = [text if _FIGURE.fullmatch(text) else _cell(text) for text in texts]
+    return [*(_cell(alert[name]) for name in _COLUMNS), _cell(" ".join(alert["caveats"])), *figures]
+
+
 def alerts_csv(alerts: Iterable[Json]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerow(_COLUMNS)
-    writer.writerows([_cell(alert[name]) for name in _COLUMNS] for alert in alerts)
+    writer.writerow([*_COLUMNS, "caveats", *_FIGURES])
+    writer.writerows(map(_row, alerts))
     # Without the byte-order mark, Excel reads it in the local code page.
     return text.getvalue().encode("utf-8-sig")

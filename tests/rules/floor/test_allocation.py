@@ -55,6 +55,7 @@ def test_a_customer_cross(row):
     members and firms get nothing  | mem=9 g=9 firm=9   |           | cross=50
     a better market maker is first | mm1=50 mm2=10@1.45 |           | mm2=10 cross=16 mm1=24
     a G facilitator yields         | firm=10 mm=50      | g_exempt  | firm=10 cross=16 mm=24
+    a better bid bars the rest     | cust=8 mm=9 mmbid=1@1.51 |     | cust=8
     a seller meets bids only       | cust=8 custbid=5   | side=sell | custbid=5 cross=45
 """)
 def test_a_facilitation(row):
@@ -71,7 +72,8 @@ def test_a_facilitation(row):
     or helps to fill it          | cust=1 mm=49 |          | cust=1 mm=49
     a better price blocks it     | mm=1@1.45    |          |
     a firm blocks a G cross      | firm=1       | g_exempt |
-    bids do not concern a buyer  | custbid=5    |          | cross=50
+    a better bid bars it         | mmbid=1@1.51 |          |
+    equal bids do not            | custbid=5    |          | cross=50
 """)
 def test_a_solicited_cross(row):
     assert allocation("solicited", row) == sizes(row.allocation)

@@ -34,7 +34,10 @@ def test_an_allocation_never_exceeds_an_order_or_a_counterpartys_size(allocated)
             assert number(share["price"]) == number(entry["price"]), cross
             totals[entry["side"]] += share["size"]
         largest = totals["both"] + max(totals["buy"], totals["sell"])
-        assert largest == cross["qty"] or (largest == 0 and cross["kind"] == "solicited"), cross
+        if cross["kind"] == "facilitation" and any(e.improvement > 0 for e in ranking(cross, cross["side"])):
+            assert largest <= cross["qty"] and not totals["both"], cross
+        else:
+            assert largest == cross["qty"] or (largest == 0 and cross["kind"] == "solicited"), cross
 
 
 def may_be_passed(cross, entry):

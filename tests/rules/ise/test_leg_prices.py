@@ -34,6 +34,10 @@ def test_a_leg_may_trade_only_a_little_through_the_nbbo(row):
     stock at its offer             | +100stock@41.12 -1C45@1.40 | no_trade_through           | pass
     stock above its offer          | +100stock@41.13 -1C45@1.40 | no_trade_through           | fail
     a leg with no market           | +1C99@1.00 -1C45@1.40      | no_trade_through           | no_nbbo
+    bought with no offer           | +1C70@9.00 -1C45@1.40      | no_trade_through           | no_nbbo
+    sold with no bid               | +1C40@3.50 -1C65@0.01      | no_trade_through           | no_nbbo
+    unless another leg fails       | +1C70@9.00 -1C45@1.39      | no_trade_through           | fail
+    only the sides needed          | +1C65@0.05 -1C70@0.20      | no_trade_through           | pass
     without the instruction        | +1C40@3.51 -1C45@1.40      |                            | n/a
 """)
 def test_a_member_may_forbid_any_trade_through(row):

@@ -25,6 +25,7 @@ from tests.support.rule_tables import each_row
     unequal ratios               | +1C40 -2C45           | 9.00   |               | n/a     | n/a
     a call and a put             | +1C40 -1P45           | 9.00   |               | n/a     | n/a
     two roots                    | +1C40 -1XYZ1:C45      | 9.00   |               | n/a     | n/a
+    a class's aliases            | +1NDX:C40 -1NDXP:C45  | 9.00   |               | n/a     | n/a
     two expiries                 | +1C40j -1C45          | 9.00   |               | n/a     | n/a
     a market order, on entry     | +1C40 -1C45           | market |               | n/a     | n/a
     executed at market, bought   | +1C40@6.50 -1C45@1.00 | market |               | n/a     | pass
@@ -46,6 +47,11 @@ def test_the_bounds_of_a_vertical(row):
     paying to sell it           | +1C40 -1C40j           | 1.01   |                     | fail
     twice the floor             | +2C40j -2C40           | -2.00  |                     | pass
     a cent lower                | +2C40j -2C40           | -2.01  |                     | fail
+    a class's aliases           | +1NDX:C40j -1NDXP:C40  | -1.01  |                     | fail
+    aliases with one expiry     | +1NDX:C40 -1NDXP:C40   | -7.00  |                     | n/a
+    an adjusted root            | +1C40j -1XYZ1:C40      | -7.00  |                     | n/a
+    an adjusted alias           | +1NDX:C40j -1NDXP1:C40 | -7.00  |                     | n/a
+    one adjusted root           | +1XYZ1:C40j -1XYZ1:C40 | -1.01  |                     | fail
     two strikes                 | +1C45j -1C40           | -7.00  |                     | n/a
     a mechanism                 | +1C40j -1C40           | -7.00  | mechanism=solicited | n/a
     executed at market, sold    | -1C40j@1.00 +1C40@2.01 | market |                     | fail

@@ -1,6 +1,6 @@
 """Arca Rule 6.91 and MKT Rule 980NY, Commentary .05. The notation is in tests/support/rule_tables.py."""
 
-from tests.support.rule_tables import each_row, market, order, quotes, result
+from tests.support.rule_tables import each_row, market, order, quotes, result, settings
 
 CODE = "nyse_price_filter"
 MARKET = market("""
@@ -73,6 +73,19 @@ def test_the_price_filter(row):
 def test_ticks_from_the_rules_file(row):
     rules_file = {"ticks": {"penny": ["AAPL"], "all_penny": ["AAPL1"]}}
     assert result(CODE, [*MARKET, order("N", row.legs, row.price)], rules_file) == row.result
+
+
+@each_row("""
+    case                                     | legs              | price | result
+    1 dime, 4 nickels: -2.10 + 0.30          | +1C40 -4C45       | -1.80 | pass
+    a cent less credit                       | +1C40 -4C45       | -1.79 | fail
+    a nickel among the least: -4.85 + 0.50   | +1C40 +1C45 -3C40j | -4.35 | pass
+    a cent less credit                       | +1C40 +1C45 -3C40j | -4.34 | fail
+""")
+def test_each_end_takes_its_smallest_mpv_even_when_that_is_widened(row):
+    widening = settings("N filter_nickel=0.50 class=XYZ until=9")
+    events = [*MARKET, *quotes("C40j", "C 3.30x3.60"), *widening, order("N", row.legs, row.price)]
+    assert result(CODE, events) == row.result
 
 
 @each_row("""

@@ -97,3 +97,25 @@ def test_a_cancel_retracts_an_alert(row, condition):
     trades = [trade("first", "M", "1.90", "I"), trade("second", "M", "1.90", "I", "ts=1")]
     cancels = [trade(f"c{n}", "M", "1.90", condition, more) for n, more in enumerate(row.cancels.split(","))]
     assert [ref for ref, _ in findings([*CBOE, *trades, *cancels]).retractions] == row.retracted.split()
+
+
+@each_row("""
+    case                               | conditions | retracted
+    a later sweep takes the cancel     | ISA        |
+    and the next cancel the alert      | ISAA       | t0
+    an earlier sweep does not          | SIA        | t1
+    sweeps between two alerts          | ISSIAAA    | t3
+    one cancel more                    | ISSIAAAA   | t3 t0
+    a print with no condition counts   | I?A        |
+    a cancelled sweep is not cancelled | ISASAA     | t0
+""")
+@pytest.mark.parametrize("apart", [0, 1])
+def test_a_cancel_takes_the_latest_trade_whether_or_not_it_was_alerted(row, apart):
+    prints = [trade(f"t{n}", "M", "1.90", one, f"ts={n * apart}") for n, one in enumerate(row.conditions)]
+    assert [ref for ref, _ in findings([*CBOE, *prints]).retractions] == row.retracted.split()
+
+
+def test_one_cancel_retracts_one_of_two_trades_that_share_an_id_and_a_time():
+    prints = [trade("same", "M", "1.90", "I"), trade("same", "M", "1.90", "c"), trade("c", "M", "1.90", "A")]
+    found = findings([*CBOE, *prints])
+    assert (len(found.alerts), len(found.retractions)) == (2, 1)

@@ -31,6 +31,8 @@ class Allocation(NamedTuple):
     fills: list[Fill]
     followers: list[Interest]
     """In a facilitation, the market makers that come after the facilitator's share."""
+    barred_by: list[Interest]
+    """Better interest on the agency or original order's own side: 6.47(b)(5)(B) and (c)(3)(B)."""
 
 
 def _tiers(cross: Cross, side: int) -> list[tuple[Interest, int]]:
@@ -80,6 +82,12 @@ def _blocks_solicited(cross: Cross, ranked: Ranked) -> bool:
     )
 
 
+def _better_on_own_side(cross: Cross) -> list[Interest]:
+    if cross.kind not in ("facilitation", "solicited"):
+        return []
+    return [e for e in cross.interest if e.side == cross.side and e.side * (e.price - cross.price) > 0]
+
+
 def allocate(cross: Cross) -> Allocation:
     ranking = {side: _rank(cross, side) for side in (SELL, BUY)}
     fills: list[Fill] = []
@@ -90,7 +98,8 @@ def allocate(cross: Cross) -> Allocation:
     opposite = ranking[SELL if cross.side == BUY else BUY]
     followers: list[Interest] = []
     after: list[Fill] = []
-    if cross.kind == "facilitation":
+    barred_by = _better_on_own_side(cross)
+    if cross.kind == "facilitation" and not barred_by:
         followers = [e for e, _, _ in opposite if e.role == "market_maker" and e.price == cross.price]
         share = balance * FACILITATOR_PERCENT // 100
         after, unclaimed = _trade(followers, balance - share)
@@ -98,5 +107,5 @@ def allocate(cross: Cross) -> Allocation:
     elif cross.kind == "solicited" and balance:
         # All or none: interest that cannot fill the whole order either blocks the cross or yields to it.
         fills, balance = [], 0 if any(_blocks_solicited(cross, entry) for entry in opposite) else cross.qty
-    crossed = [Fill(CROSS, cross.price, balance)] if balance else []
-    return Allocation(ranking, fills + crossed + after, followers)
+    crossed = [Fill(CROSS, cross.price, balance)] if balance and not barred_by else []
+    return Allocation(ranking, fills + crossed + after, followers, barred_by)

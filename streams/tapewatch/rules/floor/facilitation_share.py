@@ -7,7 +7,7 @@ from tapewatch.rules.rule import Explanation, Result, Rule
 RULE = Rule(
     "floor_facilitation_share",
     "NYSE Arca Rule 6.47(b)(5)",
-    "The facilitator took more than its share while a market maker went short",
+    "The facilitator took more than its share while a market maker received less than its own",
     allocation_evidence({"traded_through": SHORTFALL}),
 )
 
@@ -19,5 +19,5 @@ def check_crosses(review: CrossReview) -> Result | Explanation:
     if not short or taken <= share:
         return Result.PASS
     names, evidence = review.shortfall(short)
-    message = f"The facilitator took {taken:,} where its share is {share:,}, and traded through {names}."
+    message = f"The facilitator took {taken:,} where its share is {share:,}, while {names}."
     return Explanation(message, evidence)

@@ -1,8 +1,8 @@
 """What the floor's rules share: each cross's required allocation, beside its market and reported fills."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -10,13 +10,13 @@ import numpy as np
 from tapewatch.market.arrays import Flags
 from tapewatch.market.book import Book
 from tapewatch.market.errors import quoted
-from tapewatch.market.exchanges import ARCA
+from tapewatch.market.exchanges import ARCA, COLUMN_OF, CONSOLIDATED
 from tapewatch.market.nbbo import Market
 from tapewatch.market.prices import ABSENT, format_price
 from tapewatch.market.symbols import format_series
 from tapewatch.messages import schema
 from tapewatch.messages.crosses import CROSS, CROSS_EVENT, Cross, Fill, Interest
-from tapewatch.messages.fields import Json
+from tapewatch.messages.fields import BUY, SELL, Json
 from tapewatch.messages.nbbo import MARKET, describe_market
 from tapewatch.rules.evidence import Evidence, rows
 from tapewatch.rules.floor.allocation import allocate
@@ -26,7 +26,7 @@ from tapewatch.rules.sight import hide, silent_or_none
 Test: TypeAlias = Callable[["CrossReview"], Result | Explanation]
 """Gives one cross's result, or its explanation if it fails."""
 PARAGRAPHS = {"regular": "(a)(3)", "facilitation": "(b)(5)", "solicited": "(c)(3)", "customer": "(e)(3)"}
-MOST_NAMED = 5
+_MOST_NAMED = 5
 _ID = {"id": schema.text("Its book or crowd id.")}
 _SHARES = {
     "required": schema.count("Contracts that the rules give it, before the test against the NBBO."),
@@ -45,6 +45,7 @@ _INTEREST = {
 }
 _SHORT = {**_ID, **_SHARES, "short": schema.count("`required` less `reported`.", 1)}
 SHORTFALL = rows("Who got less than the rules require.", _SHORT)
+BLOCKERS = rows("The interest that bars the cross.", _ID | {"size": schema.count("Contracts.", 1)})
 
 
 def allocation_evidence(fields: Json) -> Evidence:
@@ -52,7 +53,7 @@ def allocation_evidence(fields: Json) -> Evidence:
     ranked = rows("Offers, then bids, each from the highest ranked.", _ID | _INTEREST | _SHARES)
     common = {
         "series": schema.series(),
-        "price": schema.price("The price of the cross."),
+        "price": schema.price("The price of the cross, as filled if it was."),
         "interest": schema.named("interest", ranked),
         "cross": schema.record("The opposite order of the cross.", _SHARES),
         "allocation": schema.list_of("What the rules require; empty if nothing may execute.", schema.FILL),
@@ -64,15 +65,28 @@ def allocation_evidence(fields: Json) -> Evidence:
 class CrossReview:
     """One cross. `required` and `reported` count contracts by counterparty, before the test of the NBBO."""
 
-    def __init__(self, cross: Cross, market: Market, row: int) -> None:
-        self.cross, self._market, self._row = cross, market, row
+    def __init__(
+        self, cross: Cross, market: Market, row: int, arca_best: Mapping[int, int], price: int
+    ) -> None:
+        self.cross, self._market, self._row, self.price = cross, market, row, price
+        self.arca_best = arca_best
+        """By side, where the book is given: the price of a consolidated quote that names NYSE Arca."""
         self.bid, self.ask, self.late = int(market.bid[row]), int(market.ask[row]), bool(market.late[row])
-        self.allocation = allocate(cross)
+        self.allocation = allocate(cross._replace(price=price))
         self.required = Counter({fill.against: fill.size for fill in self.allocation.fills})
         self.reported = Counter[str]()
         for fill in cross.fills or ():
             self.reported[fill.against] += fill.size
         self.permitted_fills = [] if self.outside(self.allocation.fills) else self.allocation.fills
+
+    @cached_property
+    def as_filled(self) -> list["CrossReview"]:
+        """Reviews at the lowest and highest price of the `cross` fills, where bids and offers rank best."""
+        prices = [fill.price for fill in self.cross.fills or () if fill.against == CROSS] or [self.price]
+        at_price = partial(CrossReview, self.cross, self._market, self._row, self.arca_best)
+        return [
+            self if price == self.price else at_price(price) for price in sorted({min(prices), max(prices)})
+        ]
 
     def outside(self, fills: Iterable[Fill]) -> list[Fill]:
         return [fill for fill in fills if fill.price < self.bid or ABSENT != self.ask < fill.price]
@@ -93,7 +107,7 @@ class CrossReview:
         ]
         return {
             "series": format_series(*cross.series),
-            "price": format_price(cross.price),
+            "price": format_price(self.price),
             **more,
             "interest": interest,
             "cross": self._sized(CROSS),
@@ -108,11 +122,30 @@ class CrossReview:
         for row in shown:
             row["short"] = row["required"] - row["reported"]
         named = [
-            f"{quoted(row['id'])} by {row['short']:,} (filled {row['reported']:,} of {row['required']:,})"
-            for row in shown[:MOST_NAMED]
+            f"{quoted(row['id'])} received {row['reported']:,} of the {row['required']:,} due"
+            for row in shown
         ]
-        others = [f"{len(shown) - MOST_NAMED:,} others"] if len(shown) > MOST_NAMED else []
-        return ", ".join(named + others), self.evidence(traded_through=shown)
+        return first_few(named), self.evidence(traded_through=shown)
+
+    def blockers(self, entries: list[Interest]) -> tuple[str, Json]:
+        """Words that name the interest that bars the cross, and the evidence."""
+        named = [f"{quoted(e.id)} for {e.size:,} at {format_price(e.price)}" for e in entries]
+        return first_few(named), self.evidence(blocked_by=[{"id": e.id, "size": e.size} for e in entries])
+
+
+def first_few(phrases: list[str]) -> str:
+    others = [f"and {len(phrases) - _MOST_NAMED:,} more"] if len(phrases) > _MOST_NAMED else []
+    return ", ".join(phrases[:_MOST_NAMED] + others)
+
+
+def _named_for_arca(market: Market, row: int) -> dict[int, int]:
+    column = COLUMN_OF[CONSOLIDATED]
+    return {
+        side: int(market.prices[name][row, column])
+        for side, name in ((BUY, "bid"), (SELL, "ask"))
+        if market.quotes[f"{name}_exchange"][row, column] == ARCA
+        and market.prices[name][row, column] != ABSENT
+    }
 
 
 class CrossBatch:
@@ -128,24 +161,37 @@ class CrossBatch:
         market = book.as_of(series, np.array([cross.ts for cross in crosses]), late_before_ns)
         self.silent = silent_or_none(silent, len(crosses))
         hide(market, self.silent)
+        arca_best = [{} if c.book is None else _named_for_arca(market, row) for row, c in enumerate(crosses)]
         # Where the book is given, the allocation clears Arca's own quote.
         market.leave_out(ARCA, np.array([cross.book is not None for cross in crosses]))
         self.crosses = crosses
-        on_arca = [row for row, cross in enumerate(crosses) if cross.exchange == ARCA]
-        self.reviews = {row: CrossReview(crosses[row], market, row) for row in on_arca}
+        self.reviews = {
+            row: CrossReview(cross, market, row, arca_best[row], cross.price)
+            for row, cross in enumerate(crosses)
+            if cross.exchange == ARCA
+        }
 
 
 def each_cross(
     rule: Rule, kind: str | None = None, *, needs_fills: bool = True
 ) -> Callable[[Test], Callable[[CrossBatch], list[Finding]]]:
-    """Makes `check_crosses` from a test of one cross. `kind` limits it to crosses of that kind."""
+    """Makes `check_crosses` from a test of one cross. `kind` limits it to crosses of that kind.
+
+    A test that `needs_fills` is given the review at the price at which the cross was really filled.
+    """
+
+    def test_fills(test: Test, review: CrossReview) -> Result | Explanation:
+        if review.cross.fills is None:
+            return Result.NO_FILLS
+        answers = [test(filled) for filled in review.as_filled]
+        return next((answer for answer in answers if isinstance(answer, Explanation)), answers[0])
 
     def check(test: Test, batch: CrossBatch) -> list[Finding]:
         results = np.zeros(len(batch.crosses), np.uint8)
         explanations: dict[int, Explanation] = {}
         for row, review in batch.reviews.items():
             if kind in (None, review.cross.kind):
-                answer = Result.NO_FILLS if needs_fills and review.cross.fills is None else test(review)
+                answer = test_fills(test, review) if needs_fills else test(review)
                 if isinstance(answer, Explanation):
                     explanations[row], answer = answer, Result.FAIL
                 results[row] = answer

@@ -92,11 +92,12 @@ def _test_legs(rule: Rule, batch: OrderBatch, applies: Flags, ask_legs: Flags, b
         )
 
     tested = ask_legs | bid_legs
+    has_side = (ask_legs & (market.ask != ABSENT)) | (bid_legs & (market.bid != ABSENT))
     results = decide(
         applies,
         (batch.any(too_high | too_low), Result.FAIL),
         (batch.any(tested & market.late), Result.LATE),
-        (batch.any(tested & market.unquoted), Result.NO_NBBO),
+        (batch.any(tested & ~has_side), Result.NO_NBBO),
     )
     return Finding(rule, results, explain)
 

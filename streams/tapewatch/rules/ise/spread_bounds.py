@@ -6,7 +6,7 @@ import numpy as np
 
 from tapewatch.market.exchanges import ISE
 from tapewatch.market.prices import DOLLAR, format_price, parse_net_price
-from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE
+from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE, root_name
 from tapewatch.messages import schema
 from tapewatch.messages.fields import Json
 from tapewatch.rules.batch import OrderBatch
@@ -81,12 +81,16 @@ def check_orders(batch: OrderBatch) -> list[Finding]:
         return []
     one, two = batch.legs.take(batch.first_legs), batch.legs.take(batch.first_legs + 1)
     ratio, is_put = one["ratio"], one["contract"] // PUT_PLACE % 10
-    paired = covered & (batch.leg_counts == 2) & ~batch.has_stock & (one["root"] == two["root"])
+    paired = covered & (batch.leg_counts == 2) & ~batch.has_stock
     paired &= (one["side"] != two["side"]) & (ratio == two["ratio"])
     paired &= is_put == two["contract"] // PUT_PLACE % 10
     later = one["contract"] // EXPIRY_PLACE - two["contract"] // EXPIRY_PLACE
     higher = one["contract"] % PUT_PLACE - two["contract"] % PUT_PLACE
-    vertical, calendar = paired & (later == 0), paired & (higher == 0)
+    one_root = one["root"] == two["root"]
+    vertical, calendar = paired & one_root & (later == 0), paired & (higher == 0) & (later != 0)
+    # An order's legs are of one class, so two roots are aliases unless one is adjusted.
+    for order in np.flatnonzero(calendar & ~one_root).tolist():
+        calendar[order] = not any(root_name(leg["root"][order])[-1].isdigit() for leg in (one, two))
 
     # The bounds describe the spread as bought: long the lower call, the higher put or the later expiry.
     first_is_long = np.sign(np.where(vertical, np.where(is_put, higher, -higher), later))

@@ -7,6 +7,7 @@ from tapewatch.market.exchanges import AMERICAN, ARCA
 from tapewatch.market.prices import ABSENT, CENT, DOLLAR, format_price
 from tapewatch.messages import schema
 from tapewatch.rules.batch import OrderBatch
+from tapewatch.rules.caveats import Caveat
 from tapewatch.rules.contra import Contra, contra_evidence
 from tapewatch.rules.rule import Explanation, Finding, Result, Rule
 from tapewatch.rules.rulebook import ALL_PENNY, PENNY, STANDARD
@@ -24,7 +25,7 @@ def _specified_amount(name: str, mpv: int, default_cents: int) -> Setting:
     return Setting(name, meaning, widening, AMOUNT, default_cents * CENT, "greater than", "one class")
 
 
-_AMOUNT = schema.price("Ratio times Specified Amount; null if the ratio is neither least nor most.")
+_AMOUNT = schema.price("Ratio times Specified Amount; null but for the least MPV of the least or most ratio.")
 _LEG = {"mpv": schema.price("The leg's tick at its contra price."), "amount": schema.or_null(_AMOUNT)}
 _COLUMNS = {"mpv": "Tick", "amount": "Amount"}
 RULE = Rule(
@@ -38,6 +39,7 @@ RULE = Rule(
         _specified_amount("filter_dime", _MPVS[2], 30),
     ),
     audited=True,
+    caveats=(Caveat.RULE_REPLACED,),
 )
 
 
@@ -57,15 +59,18 @@ def check_orders(batch: OrderBatch) -> list[Finding]:
     places = _mpv_places(batch, contra.leg_prices)
     leg_amounts = ratios * np.choose(places, [batch.leg_settings[setting] for setting in RULE.settings])
     # Paragraph (d) names only the smallest and the largest legs.
-    counts = (ratios == batch.by_leg(batch.least(ratios))) | (ratios == -batch.by_leg(batch.least(-ratios)))
+    ends = ratios == batch.by_leg(batch.least(ratios)), ratios == -batch.by_leg(batch.least(-ratios))
+    counts = np.zeros(len(ratios), bool)
+    for end in ends:
+        counts |= end & (places == batch.by_leg(batch.least(np.where(end, places, len(_MPVS)))))
     amount = batch.least(np.where(counts, leg_amounts, leg_amounts.max()))
 
     def explain(order: int) -> Explanation:
-        message, evidence, _ = contra.explain(order, amount[order], RULE.settings)
-        for leg, described in zip(batch.legs_of(order), evidence["legs"], strict=True):
+        explanation = contra.explain(order, amount[order], RULE.settings)
+        for leg, described in zip(batch.legs_of(order), explanation.evidence["legs"], strict=True):
             described["mpv"] = format_price(_MPVS[places[leg]])
             described["amount"] = format_price(leg_amounts[leg]) if counts[leg] else None
-        return Explanation(message, evidence, _CITATIONS[int(batch.terms["exchange"][order])])
+        return explanation._replace(citation=_CITATIONS[int(batch.terms["exchange"][order])])
 
     unquoted = (market.bid == ABSENT) | (market.ask == ABSENT)
     return [Finding(RULE, contra.results(applies, amount, unquoted, Result.NO_NBBO), explain)]

@@ -7,17 +7,19 @@ import numpy as np
 from tapewatch.market.arrays import byte_set
 from tapewatch.market.conditions import UNKNOWN
 from tapewatch.rules.breach import breach_arithmetic
+from tapewatch.rules.caveats import Caveat
 from tapewatch.rules.evidence import Evidence
 from tapewatch.rules.rule import Finding, Result, Rule
 from tapewatch.rules.tape.batch import CANCELS, LEG_PRINTS, TradeBatch
 from tapewatch.rules.tape.better_prices import PRINT, BetterPrices
 
-_ARITHMETIC = partial(breach_arithmetic, allowed="No exception applies, so nothing is allowed")
+_ARITHMETIC = partial(breach_arithmetic, allowed="Allowed, unless an exception applies that OPRA cannot show")
 RULE = Rule(
     "trade_through",
     "Options Order Protection and Locked/Crossed Market Plan",
     "A print is worse than a price that another exchange showed for the whole second before it",
     Evidence("price", PRINT, _ARITHMETIC),
+    caveats=(Caveat.UNSEEN_EXCEPTIONS,),
 )
 _EXCUSES = np.zeros(256, np.uint8)
 _EXCUSES[CANCELS] = Result.CANCEL

@@ -3,7 +3,7 @@ import { address, get, live } from "./api.js";
 import { checkSections, figuresCard, legQuotes } from "./checks.js";
 import { banner, el, tag } from "./dom.js";
 import { alertTable } from "./feed.js";
-import { codeTag, count, exchangeName, glossary, moment, seriesLink, spaced } from "./words.js";
+import { caveatMeaning, codeTag, count, exchangeName, glossary, moment, seriesLink, spaced } from "./words.js";
 
 function terms(input) {
   const price = input.order_type === "market" ? "market" : input.price;
@@ -31,12 +31,19 @@ function facts(alert) {
     ["As sent", input && terms(input)],
     ["OPRA trade type", input?.condition?.trim()],
     ["Exchange's report", input?.reported],
+    ["At stake", alert.at_stake && `$${alert.at_stake}`],
     ["Record", el("a", { href: `api/alerts/${alert.id}` }, "Raw JSON")],
   ];
   return el(
     "dl.facts",
     pairs.map(([name, value]) => (value ? el("div", el("dt", name), el("dd", value)) : null)),
   );
+}
+
+function caveats({ caveats: words, sample_age_ns: age }) {
+  const lines = (words ?? []).map((word) => `${caveatMeaning(word)}.`);
+  if (Number.isFinite(age)) lines.push(`The oldest sample was ${(age / 1e9).toFixed(3)} s old.`);
+  return lines.length > 0 && banner("amber", el("b", "Caveats. "), lines.join(" "));
 }
 
 /** An audit alert holds the evidence of each check that it rests on. */
@@ -84,6 +91,7 @@ function draw([alert, drawing, sameInput]) {
       el("p.citation.text", alert.rule),
       facts(alert),
     ),
+    caveats(alert),
     evidenceSections(alert, drawing),
     others.length > 0 && [el("h2", "Other alerts on the same input"), alertTable(others)],
   ];

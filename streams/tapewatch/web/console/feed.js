@@ -2,7 +2,7 @@
 import { address, get, go, live, withQuery } from "./api.js";
 import { coverageWarnings, eventTiles, liveCoverage } from "./coverage.js";
 import { banner, el, empty, field, fill, form, table, tag } from "./dom.js";
-import { codeTag, count, eastern, exchangeName, glossary } from "./words.js";
+import { caveatMeaning, codeTag, count, eastern, exchangeName, glossary, spaced } from "./words.js";
 
 const alertAddress = (alert) => address(`alerts/${alert.id}`);
 
@@ -42,6 +42,15 @@ function when(alert) {
   return [el("a", { href: alertAddress(alert) }, clock), el("div.soft.small.optional", date)];
 }
 
+function whatHappened({ retracted, message, caveats }) {
+  const caveat = (word, n) => [n > 0 && ", ", el("span", { title: caveatMeaning(word) }, spaced(word))];
+  return [
+    retracted && [tag("grey", "Retracted"), " "],
+    el("span.message", message),
+    caveats.length > 0 && el("div.soft.small", "Caveats: ", caveats.map(caveat)),
+  ];
+}
+
 export function alertTable(alerts) {
   const open = (alert) => (event) => {
     if (!event.target.closest("a") && getSelection().isCollapsed) location.assign(alertAddress(alert));
@@ -52,11 +61,7 @@ export function alertTable(alerts) {
     ["Class", (alert) => el("b", alert.class)],
     ["Exchange", (alert) => exchangeName(alert.exchange), "whole"],
     ["Id and member", (alert) => [alert.ref, el("div.soft.small", alert.member)], "name.text"],
-    [
-      "What happened",
-      (alert) => [alert.retracted && [tag("grey", "Retracted"), " "], el("span.message", alert.message)],
-      "text",
-    ],
+    ["What happened", whatHappened, "text"],
   ];
   const row = (alert) => el(alert.retracted ? "tr.retracted" : "tr", { click: open(alert) });
   return el("div.card.feed", table(columns, alerts, row));

@@ -10,12 +10,14 @@ function standing(entry) {
   return `${place}: ${entry.side === "buy" ? "bids" : "offers"} ${count(entry.size)} at ${entry.price}`;
 }
 
-function fillsCard({ interest, cross, input, outside, allocation, blocked_by: blockers = [] }) {
+function fillsCard(evidence) {
+  const { interest, cross, input, outside, allocation } = evidence;
+  const { blocked_by: blockers = [], worse_fills: worse = [] } = evidence;
   // Where the allocation itself lies outside the NBBO, nothing may execute.
   const barred = allocation.length === 0;
   const rows = [
     ...interest.map((entry) => ({ ...entry, detail: standing(entry) })),
-    { ...cross, id: "The cross itself", detail: `${count(input.qty)} at ${input.price}` },
+    { ...cross, id: "The cross itself", detail: `${count(input.qty)} at ${outside ? input.price : evidence.price}` },
   ].map((row) => (barred && outside ? { ...row, required: 0 } : row));
   const largest = Math.max(...rows.flatMap((row) => [row.required, row.reported]));
   const gap = (row) => (row.reported === null ? 0 : row.reported - row.required);
@@ -23,6 +25,9 @@ function fillsCard({ interest, cross, input, outside, allocation, blocked_by: bl
     el("b", row.id),
     row.goes_first && [" ", tag("blue", "Has priority")],
     blockers.some((blocker) => blocker.id === row.id) && [" ", tag("amber", "Blocks the cross")],
+    worse
+      .filter((fill) => fill.against === row.id)
+      .map((fill) => [" ", tag("red", `Filled at ${fill.price}`)]),
     note(row.detail),
   ];
   const picture = (row) =>
@@ -35,7 +40,7 @@ function fillsCard({ interest, cross, input, outside, allocation, blocked_by: bl
     [
       "Gap",
       (row) =>
-        gap(row) !== 0 && el("span.bad", `${count(Math.abs(gap(row)))} ${gap(row) < 0 ? "short" : "over"}`),
+        gap(row) !== 0 && el("span.bad", `${count(Math.abs(gap(row)))} ${gap(row) < 0 ? "too few" : "too many"}`),
       "number",
     ],
   ];

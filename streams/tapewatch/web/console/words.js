@@ -3,7 +3,7 @@
 import { address, get } from "./api.js";
 import { el, tag } from "./dom.js";
 
-export const glossary = { codes: {}, reasons: {}, exchanges: {} };
+export const glossary = { codes: {}, reasons: {}, caveats: {}, exchanges: {} };
 
 export async function loadGlossary() {
   if (!Object.keys(glossary.codes).length) Object.assign(glossary, await get("glossary"));
@@ -16,6 +16,10 @@ export const sideName = (side) => (side === "ask" ? "offer" : "bid");
 export const spaced = (name) => name.replaceAll("_", " ");
 
 export const codeTag = (code) => tag(glossary.codes[code]?.colour ?? "grey", code);
+
+/** A caveat of a later release has only its word. */
+export const caveatMeaning = (word) =>
+  Object.hasOwn(glossary.caveats, word) ? glossary.caveats[word] : spaced(word);
 
 /** A price times a whole number, worked in ten-thousandths so that nothing is rounded. */
 export function times(price, factor) {

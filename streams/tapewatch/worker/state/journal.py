@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import orjson
 
-from tapewatch.engine.trades import AlertedTrade
+from tapewatch.engine.alerted import AlertedTrade
 from tapewatch.engine.waiting import Step
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import OffsetLookup, Partition, PartitionReader

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
+from tapewatch.engine.alerted import AlertedTrade
 from tapewatch.engine.outputs import DEAD_LETTERS, Output
-from tapewatch.engine.trades import AlertedTrade
 from tapewatch.kafka.cluster import Cluster, describe
 from tapewatch.kafka.sender import produce
 from tapewatch.kafka.topics import JOURNAL, ORDERS, QUOTES, SETTINGS, definitions
