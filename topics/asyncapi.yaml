@@ -15,7 +15,8 @@ servers:
 channels:
   opra_quotes:
     address: opra.quotes
-    description: Quotes, trades and heartbeats, keyed by class. A value may also be JSON Lines or a packed frame.
+    description: Quotes, trades, heartbeats and gaps, keyed by class. A value may also be JSON Lines or a packed
+      frame.
     messages:
       quote:
         $ref: '#/components/messages/quote'
@@ -25,6 +26,12 @@ channels:
         $ref: '#/components/messages/trade'
       heartbeat:
         $ref: '#/components/messages/heartbeat'
+      gap:
+        $ref: '#/components/messages/gap'
+      start_of_day:
+        $ref: '#/components/messages/start_of_day'
+      confirmation:
+        $ref: '#/components/messages/confirmation'
       frame:
         $ref: '#/components/messages/frame'
     bindings:
@@ -228,6 +235,21 @@ components:
       summary: 'A promise that no earlier quote is still to come. It has no key: send one to each partition.'
       payload:
         $ref: ./schemas/heartbeat.json
+    gap:
+      name: gap
+      summary: Quotes may be missing from this time on. Without a class or series, send one to each partition.
+      payload:
+        $ref: ./schemas/gap.json
+    start_of_day:
+      name: start_of_day
+      summary: The source starts afresh, with nothing missing. Without a class or series, send one to each partition.
+      payload:
+        $ref: ./schemas/start_of_day.json
+    confirmation:
+      name: confirmation
+      summary: The source vouches that the quotes which it has sent give this series' NBBO, despite earlier gaps.
+      payload:
+        $ref: ./schemas/confirmation.json
     order:
       name: order
       summary: A complex order or quote, as the exchange received it.

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from tapewatch.engine.nbbo_feed import NbboFeed
-from tapewatch.market import book, history, series_index
+from tapewatch.market import cells, history, series_index
 from tapewatch.simulate.market import simulate
 from tests.support.deployment import canonical
 from tests.support.engine_runs import decoded, feed, new_engine, run, tape_of
@@ -111,7 +111,7 @@ def test_a_quote_from_the_future_counts_once_its_time_comes(engine):
 
 
 def test_parked_quotes_are_bounded_and_the_farthest_are_dropped(engine, monkeypatch):
-    monkeypatch.setattr(book, "MOST_PARKED", 2)
+    monkeypatch.setattr(cells, "MOST_PARKED", 2)
     feed(engine, *opening(), *chatter(0, 1), *(quote(ahead, ask="9.00") for ahead in (YEAR, 100, 2 * YEAR)))
     assert engine.book.dropped_parked == 1
     assert summary(feed(engine, spread(100), *chatter(98, 101))) == ["o1 pass"]

@@ -49,7 +49,7 @@ def _without_repeats(events):
 def judge(events, rules_file=None):
     """Everything that events in time order must yield. `rules_file` is the parsed TOML."""
     events = _without_repeats(events)
-    market, settings = Market(events), Settings(events, rules_file or {})
+    market, settings = Market(events, rules_file), Settings(events, rules_file or {})
     found, uncancelled = Findings(), []
     for event in events:
         kind, ref = event["type"], event.get("id")

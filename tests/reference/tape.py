@@ -3,28 +3,32 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from tests.reference.quotes import SECOND_NS, counted_price, number, shown_by
+from tests.reference.quotes import SECOND_NS, number, shown_by
 
 CANCELS = tuple("ACEG")
 PROTECTED = tuple("Ice ")
 MULTI_LEG = tuple("fghijklmnopqrs")
 
 
-def _moments(market, trade, exchange):
-    """The ends of the second before the trade, and both sides of each change within it."""
-    start, end = trade["ts"] - SECOND_NS, trade["ts"]
-    changes = [quote["ts"] for quote in market.logs[trade["series"]][exchange] if start < quote["ts"] <= end]
-    return [start, end, *changes, *(ts - 1 for ts in changes)]
+def _is_better(market, trade, exchange, side, allowance, moment):
+    price = market.price(trade["series"], exchange, side, moment)
+    if price is None or shown_by(market.quote(trade["series"], exchange, moment), side) == trade["exchange"]:
+        return False
+    return (price - number(trade["price"])) * (1 if side == "bid" else -1) > allowance(price)
 
 
 def _showed_better(market, trade, exchange, side, allowance):
-    for moment in _moments(market, trade, exchange):
-        quote = market.quote(trade["series"], exchange, moment)
-        price = counted_price(quote, side)
-        if price is None or shown_by(quote, side) == trade["exchange"]:
+    """Until an exchange's own quote counts, a consolidated one that names it may stand in."""
+    name, start = trade["series"], trade["ts"] - SECOND_NS
+    requoted = [quote["ts"] for quote in market.logs[name][exchange] if start < quote["ts"] <= trade["ts"]]
+    own_from = min(requoted, default=start)
+    if market.price(name, exchange, side, own_from - 1) is not None:
+        own_from = start
+    for moment in market.moments(name, start, trade["ts"]):
+        source = exchange if moment >= own_from else "O"
+        if not _is_better(market, trade, source, side, allowance, moment):
             return False
-        better_by = (price - number(trade["price"])) * (1 if side == "bid" else -1)
-        if better_by <= allowance(price):
+        if source != exchange and shown_by(market.quote(name, "O", moment), side) != exchange:
             return False
     return True
 

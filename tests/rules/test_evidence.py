@@ -40,7 +40,14 @@ def setting(evidence, name):
 def quote_events(holder):
     """The quotes listed for a leg, trade or cross, as events."""
     name = holder.get("series") or holder["stock"]
-    return [quote | {"type": "quote", "series": name} for quote in holder["quotes"]]
+    # Only the whole log shows silence, and which of two quotes of one time came later, so evidence says.
+    ts = max((quote["ts"] for quote in holder["quotes"]), default=0)
+    events = []
+    for quote in sorted(holder["quotes"], key=lambda quote: quote["exchange"] == "O"):
+        events.append(quote | {"type": "quote", "series": name, "ts": ts})
+        if "in_doubt" in quote or quote["exchange"] == "O":
+            events[-1]["condition"] = "FXY "[quote["bid_counts"] + 2 * quote["ask_counts"]]
+    return events
 
 
 def best(holder, ts, **which):

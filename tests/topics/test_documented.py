@@ -85,7 +85,7 @@ def test_a_bad_row_is_left_out_and_a_short_frame_is_refused_whole():
     value = frame([row("?"), row("H")])
     assert read(value) == (
         [{"type": "heartbeat", "ts": TS}],
-        ["1 of the frame's rows left out; row 0: kind: not Q, S, T or H"],
+        ["1 of the frame's rows left out; row 0: kind: not Q, S, T, H, G, D or C, with its own marks"],
     )
     events, (cause,) = read(value[:-1])
     assert not events

@@ -16,9 +16,10 @@ from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import OffsetLookup, Partition, PartitionReader
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.market.arrays import Records
+from tapewatch.market.rows import QUOTE, STOCK_QUOTE, has_class, kinds
 from tapewatch.market.symbols import STOCK, Classes
 from tapewatch.messages.inputs import ORDER_TYPES
-from tapewatch.messages.tape import HEARTBEAT, QUOTE, Tape
+from tapewatch.messages.tape import Tape
 
 _FIRST_OFFSETS = 16
 # 100 seconds of the heartbeats that `tapewatch feed` sends to a quiet partition.
@@ -73,14 +74,14 @@ def _classes_in(topic: str, values: list[bytes], classes: Classes) -> tuple[set[
         events, faults = decode_events(values, ORDER_TYPES, classes)
         return {cast(str, event.option_class) for event in events}, [fault.cause for fault in faults]
     rows, causes = _tape_rows(values)
-    rows = rows[rows["kind"] != HEARTBEAT]
-    is_stock = rows["contract"] == STOCK
+    rows = rows[has_class(rows)]
+    is_stock = rows["kind"] == STOCK_QUOTE
     stocks, options = (np.unique(rows["root"][wanted]).tolist() for wanted in (is_stock, ~is_stock))
     return {classes.of(root, STOCK) for root in stocks} | set(map(classes.of_root, options)), causes
 
 
 def _holds_a_quote(message: Message) -> bool:
-    return bool((_tape_rows([message.value() or b""])[0]["kind"] == QUOTE).any())
+    return bool((kinds(_tape_rows([message.value() or b""])[0]) == QUOTE).any())
 
 
 def _summarise(topic: str, messages: list[Message], classes: Classes) -> Sample:

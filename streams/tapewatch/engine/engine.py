@@ -18,14 +18,26 @@ from tapewatch.engine.outputs import Output, Subject
 from tapewatch.engine.recent import RecentDigests
 from tapewatch.engine.trades import Trade, identify, rows_of, trade_outputs
 from tapewatch.engine.waiting import WaitingEvents
-from tapewatch.market.arrays import Flags, Ints
+from tapewatch.market.arrays import Flags, Ints, Records
 from tapewatch.market.book import Book
 from tapewatch.market.limits import MAX_SERIES
+from tapewatch.market.rows import (
+    CONFIRMATION,
+    GAP,
+    HEARTBEAT,
+    QUOTE,
+    START_OF_DAY,
+    STOCK_QUOTE,
+    TRADE,
+    is_scoped,
+    kinds,
+    last_moment_ns,
+)
 from tapewatch.market.symbols import well_formed
 from tapewatch.market.times import END_OF_TIME_NS, HOUR_NS, MILLISECOND_NS, SECOND_NS, eastern_day
 from tapewatch.messages.crosses import Cross, Fill
 from tapewatch.messages.orders import Order
-from tapewatch.messages.tape import HEARTBEAT, QUOTE, STOCK_QUOTE, TRADE, Tape
+from tapewatch.messages.tape import Tape
 from tapewatch.rules.batch import OrderBatch
 from tapewatch.rules.floor.review import CrossBatch
 from tapewatch.rules.registry import check
@@ -37,7 +49,14 @@ from tapewatch.rules.tape.batch import LOOK_BACK_NS, TradeBatch
 _ROWS_PER_STEP = 65_536
 _EVENTS_PER_STEP = 2_048
 _DAY_NS = 24 * HOUR_NS
-_KIND_NAMES = {STOCK_QUOTE: "stock_quote", TRADE: "trade", HEARTBEAT: "heartbeat"}
+_KIND_NAMES = {
+    STOCK_QUOTE: "stock_quote",
+    TRADE: "trade",
+    HEARTBEAT: "heartbeat",
+    GAP: "gap",
+    START_OF_DAY: "start_of_day",
+    CONFIRMATION: "confirmation",
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +87,7 @@ class Engine:
     def __init__(self, schedule: Schedule, timing: Timing, coverage: Coverage, *, verdicts: bool = True):
         self.schedule, self.timing, self.coverage = schedule, timing, coverage
         self._writes_verdicts = verdicts
-        self.book = Book()
+        self.book = Book(schedule.rulebook.classes, schedule.rulebook.stale_after_ns)
         self.quote_clock, self.order_clock = Clock(timing.skew_ns), Clock()
         self.orders, self.trades = WaitingEvents[Order | Cross](), WaitingEvents[Trade]()
         self.recent_orders, self.recent_trades = RecentDigests(), RecentDigests()
@@ -95,8 +114,8 @@ class Engine:
         refused: dict[int, str] = {}
         for start in range(0, len(tape), _ROWS_PER_STEP):
             part = tape[start : start + _ROWS_PER_STEP]
-            self.quote_clock.observe(part.rows["ts"], bool(part.rows["kind"][-1] == HEARTBEAT))
-            places = self._set_trades_aside(part)
+            self._move_clock(part.rows)
+            places = self._set_others_aside(part)
             quotes = part.rows if places is None else part.rows.take(places)
             for row in self.book.apply(quotes, self.quote_clock.steady_ns).tolist():
                 sound = well_formed(quotes["root"][row : row + 1], quotes["contract"][row : row + 1])[0]
@@ -107,21 +126,33 @@ class Engine:
                 )
         return refused
 
-    def _set_trades_aside(self, tape: Tape) -> Ints | None:
+    def _move_clock(self, rows: Records) -> None:
+        """A gap and its like may be dated in the past, and promise nothing about the quotes to come."""
+        timed = rows[-WINDOW:]
+        if is_scoped(kinds(timed)).any():
+            timed = rows.take(np.flatnonzero(~is_scoped(kinds(rows)))[-WINDOW:])
+        if len(timed):
+            self.quote_clock.observe(timed["ts"], bool(timed["kind"][-1] == HEARTBEAT))
+
+    def _set_others_aside(self, tape: Tape) -> Ints | None:
         """Returns the positions of the quotes, or None if there is nothing else."""
-        for_book = tape.rows["kind"] == QUOTE
+        kind_bytes = kinds(tape.rows)
+        for_book = kind_bytes == QUOTE
         others = np.flatnonzero(~for_book)
         self.coverage.events["quote"] += len(tape) - len(others)
         if not len(others):
             return None
-        kinds = tape.rows["kind"][others]
+        found = kind_bytes[others]
         for kind, name in _KIND_NAMES.items():
-            self.coverage.events[name] += int(np.count_nonzero(kinds == kind))
-        if len(prints := others[kinds == TRADE]):
+            self.coverage.events[name] += int(np.count_nonzero(found == kind))
+        if len(scoped := others[is_scoped(found)]):
+            self.book.gaps.apply(tape.rows.take(scoped), self.quote_clock.steady_ns)
+        if len(prints := others[found == TRADE]):
+            self.book.activity.observe_trades(tape.rows.take(prints))
             trades = identify(tape.take(prints), self.recent_trades)
             self.coverage.events["duplicate"] += len(prints) - len(trades)
-            self.trades.add(trades, rows_of(trades)["ts"])
-        for_book[others[kinds == STOCK_QUOTE]] = True
+            self.trades.add(trades, last_moment_ns(rows_of(trades)))
+        for_book[others[found == STOCK_QUOTE]] = True
         return np.flatnonzero(for_book)
 
     def add_orders(self, events: Sequence[Order | Cross]) -> None:
@@ -174,7 +205,7 @@ class Engine:
         """Let go of what only an event earlier than this could need."""
         self.late_before_ns = late_before_ns
         steady_ns, history = self.quote_clock.steady_ns, self.book.history
-        history.forget(min(late_before_ns, steady_ns) - LOOK_BACK_NS, steady_ns)
+        self.book.forget(min(late_before_ns, steady_ns) - LOOK_BACK_NS, steady_ns)
         # The history's far end trails the clock by many quotes, so no short burst can move it.
         if abs(history.complete_from_ns - self._tidied_ns) > HOUR_NS:
             self._tidied_ns = history.complete_from_ns

@@ -14,14 +14,19 @@ from tapewatch.engine.events import parse_event
 from tapewatch.engine.recent import RecentDigests
 from tapewatch.engine.trades import Trade, rows_of
 from tapewatch.engine.tuning import release_free_memory
+from tapewatch.market.activity import Activity
 from tapewatch.market.arrays import opaque
-from tapewatch.market.book import COLUMNS, Book, new_cells
+from tapewatch.market.book import Book
+from tapewatch.market.cells import COLUMNS, new_cells
+from tapewatch.market.gaps import GapLog
 from tapewatch.market.history import CELL, CellQuotes
+from tapewatch.market.rows import last_moment_ns
 from tapewatch.market.series_index import KEY, SeriesIndex
 from tapewatch.market.symbols import Classes
 from tapewatch.messages.crosses import Cross
 from tapewatch.messages.fields import Json
 from tapewatch.messages.orders import Order
+from tapewatch.rules.rulebook import Rulebook
 
 Array = NDArray[np.generic]
 
@@ -60,6 +65,41 @@ def _recents(engine: Engine) -> dict[str, RecentDigests]:
     return {"recent_orders": engine.recent_orders, "recent_trades": engine.recent_trades}
 
 
+def _capture_doubt(book: Book) -> dict[str, Array]:
+    """Under names that a release which knows no doubt can read and pass over."""
+    activity, gaps = book.activity, book.gaps
+    every_class = np.ones(len(activity.numbers.keys), bool)
+    horizons_ns = [gaps.complete_from_ns, activity.quoted.forgotten_ns]
+    return {
+        "gaps.keys": gaps.scopes.keys.copy(),
+        "gaps.entries.counts": np.concatenate(gaps.entries()),
+        "gaps.news.counts": gaps.news_ns.copy(),
+        "activity.keys": activity.numbers.keys.copy(),
+        "activity.quoted.counts": activity.quoted.table(every_class).ravel(),
+        "activity.traded.counts": activity.traded.table(every_class).ravel(),
+        "horizons.counts": np.array(horizons_ns, np.int64),
+    }
+
+
+def _restore_book(rulebook: Rulebook, arrays: dict[str, Any]) -> Book:
+    classes, stale_ns, index = rulebook.classes, rulebook.stale_after_ns, SeriesIndex(arrays["keys"])
+    parked = CellQuotes(arrays["parked.cells"], arrays["parked.quotes"])
+    if "gaps.keys" not in arrays:
+        book = Book(classes, stale_ns, index, arrays["quotes"])
+        book.parked = parked
+        book.assume_no_silence()
+        return book
+    activity = Activity(classes, stale_ns, SeriesIndex(arrays["activity.keys"]))
+    activity.quoted.add(arrays["activity.quoted.counts"].reshape(-1, 3))
+    activity.traded.add(arrays["activity.traded.counts"].reshape(-1, 3))
+    book = Book(classes, stale_ns, index, arrays["quotes"], activity)
+    book.parked, book.gaps = parked, GapLog(classes, SeriesIndex(arrays["gaps.keys"]))
+    book.gaps.add(*arrays["gaps.entries.counts"].reshape(2, -1))
+    book.gaps.news_ns = arrays["gaps.news.counts"]
+    book.gaps.complete_from_ns, activity.quoted.forgotten_ns = arrays["horizons.counts"].tolist()
+    return book
+
+
 def capture(engine: Engine) -> dict[str, Array]:
     """A copy that stays as it is while the engine goes on."""
     book = engine.book
@@ -76,7 +116,15 @@ def capture(engine: Engine) -> dict[str, Array]:
         ],
         "orders": [event.to_json() for event in engine.orders.events],
         "order_classes": [event.option_class for event in engine.orders.events],
-        "trades": [[trade.row.hex(), trade.given_id, trade.repeats] for trade in engine.trades.events],
+        "trades": [
+            [trade.unmarked_row.hex(), trade.given_id, trade.repeats] for trade in engine.trades.events
+        ],
+        # Apart, since a release that knows no marks would take them for part of the trade's identity.
+        "marked_trades": [
+            [place, trade.row.hex(), (trade.own_quotes or b"").hex()]
+            for place, trade in enumerate(engine.trades.events)
+            if trade.row != trade.unmarked_row
+        ],
         "alerted": [entry.to_list() for entry in engine.alerted],
     }
     arrays: dict[str, Array] = {}
@@ -89,7 +137,7 @@ def capture(engine: Engine) -> dict[str, Array]:
         "keys": opaque(book.index.keys[:used]).copy().view(KEY),
         "changed": book.changed[:used].copy(),
         "quotes": opaque(book.current[: used * COLUMNS]).copy().view(CELL),
-    }
+    } | _capture_doubt(book)
     for name, recent in _recents(engine).items():
         for age, counts in (("older", recent.older), ("newer", recent.newer)):
             arrays[f"{name}.{age}.digests"] = np.frombuffer(b"".join(counts), "V16")
@@ -100,9 +148,8 @@ def capture(engine: Engine) -> dict[str, Array]:
 def restore(engine: Engine, arrays: dict[str, Any]) -> None:
     """Load a new engine from arrays that `empty_array` made. It takes them over."""
     values: Json = orjson.loads(arrays["json"].tobytes())
-    engine.book = book = Book(SeriesIndex(arrays["keys"]), arrays["quotes"])
+    engine.book = book = _restore_book(engine.schedule.rulebook, arrays)
     book.changed, book.next_seq = arrays["changed"], values["next_seq"]
-    book.parked = CellQuotes(arrays["parked.cells"], arrays["parked.quotes"])
     book.history.complete_from_ns = values["complete_from_ns"]
     for number, replaced_ns in enumerate(values["replaced_ns"]):
         rows = CellQuotes(arrays[f"history{number}.cells"], arrays[f"history{number}.quotes"])
@@ -115,7 +162,9 @@ def restore(engine: Engine, arrays: dict[str, Any]) -> None:
     orders = cast(list[Order | Cross], list(map(parse_event, values["orders"], classes)))
     engine.orders.add(orders, np.array([order.ts for order in orders], np.int64))
     trades = [Trade(bytes.fromhex(row), given_id, repeats) for row, given_id, repeats in values["trades"]]
-    engine.trades.add(trades, rows_of(trades)["ts"])
+    for place, row, own in values.get("marked_trades", ()):
+        trades[place] = trades[place]._replace(row=bytes.fromhex(row), own_quotes=bytes.fromhex(own) or None)
+    engine.trades.add(trades, last_moment_ns(rows_of(trades)))
     engine.alerted.apply(map(AlertedTrade.from_list, values["alerted"]))
     for name, recent in _recents(engine).items():
         recent.older, recent.newer = (

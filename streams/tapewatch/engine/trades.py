@@ -10,12 +10,22 @@ from tapewatch.engine.alerted import AlertedTrade, AlertedTrades
 from tapewatch.engine.outputs import TRADE_THROUGHS, Output, Subject, alert, output_id
 from tapewatch.engine.recent import RecentDigests
 from tapewatch.market.arrays import Flags, Records, opaque
+from tapewatch.market.exchanges import COLUMN_OF, EXCHANGES
+from tapewatch.market.history import CELL
+from tapewatch.market.nbbo import Market
 from tapewatch.market.prices import format_price
+from tapewatch.market.rows import last_moment_ns
 from tapewatch.market.symbols import Classes, format_series
 from tapewatch.messages.outputs import RETRACTION, stamp
 from tapewatch.messages.tape import ROW, Tape, row_to_json
 from tapewatch.rules.rule import Finding, Result
 from tapewatch.rules.tape.batch import CANCELS
+
+_MARKS_AT = 29
+
+
+def _unmarked(row: bytes) -> bytes:
+    return row[:_MARKS_AT] + b"\0" + row[_MARKS_AT + 1 :]
 
 
 class Trade(NamedTuple):
@@ -23,9 +33,17 @@ class Trade(NamedTuple):
     given_id: str | None
     repeats: int
     """How many identical prints came before it."""
+    own_quotes: bytes | None = None
+
+    @property
+    def unmarked_row(self) -> bytes:
+        """What identifies it: a source that learns to mark its trades must not change their ids."""
+        return _unmarked(self.row)
 
     def digest(self) -> bytes:
-        return blake2b(self.row + f"{self.repeats}\0{self.given_id or ''}".encode(), digest_size=16).digest()
+        return blake2b(
+            self.unmarked_row + f"{self.repeats}\0{self.given_id or ''}".encode(), digest_size=16
+        ).digest()
 
     @property
     def id(self) -> str:
@@ -38,14 +56,30 @@ def identify(tape: Tape, recent: RecentDigests) -> list[Trade]:
     for unused in ("ask", "ask_size", "bid_exchange", "ask_exchange"):
         rows[unused] = 0
     trades = [
-        Trade(row, given, recent.see(blake2b(row + (given or "").encode(), digest_size=16).digest()))
-        for row, given in zip(opaque(rows).tolist(), tape.all_ids(), strict=True)
+        Trade(
+            row,
+            given,
+            recent.see(blake2b(_unmarked(row) + (given or "").encode(), digest_size=16).digest()),
+            own,
+        )
+        for row, given, own in zip(opaque(rows).tolist(), tape.all_ids(), tape.all_own_quotes(), strict=True)
     ]
     return [trade for trade in trades if not (trade.given_id and trade.repeats)]
 
 
 def rows_of(trades: Sequence[Trade]) -> Records:
     return np.frombuffer(b"".join([trade.row for trade in trades]), ROW)
+
+
+def own_market(trades: Sequence[Trade]) -> Market:
+    """The market that each trade's own row shows, which for most is empty."""
+    given = [trade.own_quotes or b"" for trade in trades]
+    cells = np.frombuffer(b"".join(given), CELL)
+    owners = np.repeat(np.arange(len(trades)), [len(one) // CELL.itemsize for one in given])
+    ts_ns, quotes = rows_of(trades)["ts"], np.zeros((len(trades), len(EXCHANGES)), CELL)
+    stood = cells["ts"] <= last_moment_ns(rows_of(trades))[owners]
+    quotes[owners[stood], COLUMN_OF[cells["exchange"][stood]]] = cells[stood]
+    return Market(quotes, ts_ns, np.zeros(len(trades), bool))
 
 
 def trade_outputs(
@@ -72,7 +106,7 @@ def trade_outputs(
             alerted.add(terms, ts_ns, subject.id, [output_id(subject.digest, f.rule.code) for f in broken])
             for rule, _, explain in broken:
                 explanation = explain(n)
-                explanation.evidence["input"] = row_to_json(rows[n].tolist(), subject.id)
+                explanation.evidence["input"] = row_to_json(rows[n].tolist(), subject.id, trade.own_quotes)
                 yield alert(TRADE_THROUGHS, subject, rule, explanation, bool(timed_out[n]))
         else:
             alerted.add_unalerted(terms, ts_ns)

@@ -9,9 +9,11 @@ from pathlib import Path
 from tapewatch.formats.files.text.cells import flag
 from tapewatch.formats.files.text.lines import MARK_UNDECODED, encoding_of
 from tapewatch.formats.files.text.numbers import plain_decimal
+from tapewatch.market.activity import DEFAULT_STALE_NS
 from tapewatch.market.errors import CannotRun, InvalidEvent, quoted
 from tapewatch.market.limits import MAX_RECORD_BYTES
 from tapewatch.market.symbols import Classes, parse_root, root_name
+from tapewatch.market.times import HOUR_NS, SECOND_NS
 from tapewatch.messages.fields import Json, optional, required
 from tapewatch.rules.registry import SETTINGS, TABLES
 from tapewatch.rules.rulebook import ALL_PENNY, BUILT_IN_TICKS, PENNY, Rulebook
@@ -19,6 +21,12 @@ from tapewatch.rules.rulebook import ALL_PENNY, BUILT_IN_TICKS, PENNY, Rulebook
 _PROGRAMMES = {"penny": PENNY, "all_penny": ALL_PENNY}
 # What word processors and web pages make of quotation marks and spaces.
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0", '"""\'\' ')
+_DURATION = re.compile(r"([0-9]{1,9}(?:\.[0-9]{1,9}|,[0-9]{1,2})?) *([a-z]*)")
+_UNITS_S = (
+    dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), 1)
+    | dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60)
+    | dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600)
+)
 _BOOLEAN = re.compile(r"=[ \t]*(true|false)\b", re.IGNORECASE)
 
 
@@ -91,6 +99,20 @@ def _exact(value: object) -> bool:
     return optional(_table(value), "exact", lambda word: flag(str(word)), False)
 
 
+def _duration_ns(value: object) -> int:
+    """A bare number is seconds."""
+    written = _DURATION.fullmatch(str(value).strip().lower())
+    if written and (unit_s := _UNITS_S.get(written[2])):
+        duration_ns = int(Decimal(written[1].replace(",", ".")) * unit_s * SECOND_NS)
+        if SECOND_NS <= duration_ns <= 24 * HOUR_NS:
+            return duration_ns
+    raise InvalidEvent(f'{quoted(value)} is not a duration from "1s" to "24h", such as "15m"')
+
+
+def _stale_after_ns(value: object) -> int:
+    return optional(_table(value, ("stale_after",)), "stale_after", _duration_ns, DEFAULT_STALE_NS)
+
+
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
@@ -116,12 +138,13 @@ def load_rulebook(path: Path | None) -> Rulebook:
         raise CannotRun(f"the rules file {path} is not TOML: {error}; {advice}") from error
     try:
         folders = dict.fromkeys(TABLES.values())
-        names = ("ticks", "roots", *folders)
+        names = ("ticks", "roots", "market", *folders)
         tables: Json = {name: {} for name in names} | _table(document, names)
         ticks, classes = required(tables, "ticks", _ticks), required(tables, "roots", _classes)
         presets: dict[str, int] = {}
         for folder in folders:
             presets |= required(tables, folder, partial(_presets, folder))
-        return Rulebook(classes, BUILT_IN_TICKS | ticks, presets, required(tables, "ise", _exact))
+        exact, stale_ns = required(tables, "ise", _exact), required(tables, "market", _stale_after_ns)
+        return Rulebook(classes, BUILT_IN_TICKS | ticks, presets, exact, stale_ns)
     except InvalidEvent as error:
         raise CannotRun(f"the rules file {path}: {error}") from error

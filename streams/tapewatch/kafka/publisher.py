@@ -13,10 +13,11 @@ from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.sender import Sender
 from tapewatch.kafka.topics import ORDERS, QUOTES, SETTINGS, require_co_partitioned
 from tapewatch.market.arrays import Ints, Records, distinct
+from tapewatch.market.rows import STOCK_QUOTE, has_class
 from tapewatch.market.symbols import STOCK, Classes
 from tapewatch.messages.inputs import Event
 from tapewatch.messages.settings import Change
-from tapewatch.messages.tape import HEARTBEAT, Tape
+from tapewatch.messages.tape import Tape
 
 _EVERY_PARTITION = -1
 # Enough for a failover in which the cluster must elect a controller first, several times over.
@@ -42,7 +43,7 @@ class Publisher:
 
     def _partitions(self, rows: Records) -> Ints:
         partitions = np.full(len(rows), _EVERY_PARTITION, np.int32)
-        is_stock, keyed = rows["contract"] == STOCK, rows["kind"] != HEARTBEAT
+        is_stock, keyed = rows["kind"] == STOCK_QUOTE, has_class(rows)
         for contract, wanted in ((STOCK, keyed & is_stock), (STOCK + 1, keyed & ~is_stock)):
             roots = rows["root"][wanted]
             listed = distinct(roots)
@@ -51,15 +52,17 @@ class Publisher:
             partitions[wanted] = homes[np.searchsorted(listed, roots)]
         return partitions
 
-    def _key(self, row: np.void) -> str | None:
-        return None if row["kind"] == HEARTBEAT else self._classes.of(int(row["root"]), int(row["contract"]))
+    def _key(self, row: np.void, keyed: bool) -> str | None:
+        contract = STOCK if row["kind"] == STOCK_QUOTE else STOCK + 1
+        return self._classes.of(int(row["root"]), contract) if keyed else None
 
     def _records(self, tape: Tape) -> Iterator[tuple[str | None, bytes]]:
+        keyed = has_class(tape.rows)
         if self._packed:
             # A frame holds all of a partition's classes, since splitting them would break their time order.
-            key = self._key(tape.rows[(tape.rows["kind"] != HEARTBEAT).argmax()])
+            key = self._key(tape.rows[keyed.argmax()], bool(keyed.any()))
             return ((key, frame) for frame in pack_frames(tape))
-        return zip(map(self._key, tape.rows), map(orjson.dumps, tape.to_json()), strict=True)
+        return zip(map(self._key, tape.rows, keyed), map(orjson.dumps, tape.to_json()), strict=True)
 
     def send_tape(self, tape: Tape) -> set[int]:
         """Returns the partitions that it wrote to."""

@@ -1,225 +1,189 @@
-"""Each exchange's quote for each series, now and in the recent past.
-
-A quote costs one scatter. Everything else is worked out only for the series that are asked about.
-"""
+"""The quotes that stood at an event's time, less those that the data cannot vouch for."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.market.arrays import Flags, Ints, Records, distinct, opaque, spans
-from tapewatch.market.exchanges import COLUMN_OF, EXCHANGES
-from tapewatch.market.history import CELL, CellQuotes, History, Timeline
-from tapewatch.market.limits import MAX_SERIES
-from tapewatch.market.nbbo import QUOTE_LIFE_NS, Market
-from tapewatch.market.series_index import UNLISTED, SeriesIndex
-from tapewatch.market.times import END_OF_TIME_NS, SECOND_NS
+from tapewatch.market.activity import DEFAULT_STALE_NS, Activity
+from tapewatch.market.arrays import Flags, Ints, Records, join
+from tapewatch.market.cells import COLUMNS, Cells
+from tapewatch.market.doubt import doubt_of, silent_quotes
+from tapewatch.market.exchanges import COLUMN_OF, LETTERS
+from tapewatch.market.gaps import GapLog
+from tapewatch.market.nbbo import CONSOLIDATED_COLUMN, QUOTE_LIFE_NS, CountedQuotes, Market
+from tapewatch.market.prices import ABSENT
+from tapewatch.market.series_index import KEY, UNLISTED, SeriesIndex
+from tapewatch.market.symbols import Classes
+from tapewatch.market.times import END_OF_TIME_NS
 
-COLUMNS = len(EXCHANGES)
-LEAD_NS = 10 * SECOND_NS
-"""A quote further than this ahead of the clock is parked: as the current one it would hide its successors."""
-MOST_PARKED = 200_000
-_SERIES_PER_SCAN = 16_384
-# So few that the cells just read are still in the processor's cache when they are written.
-_ROWS_PER_SCATTER = 8_192
+__all__ = ["COLUMNS", "Book", "Window"]
 
-
-def new_cells(count: int) -> Records:
-    """Empty cells at the start of a larger array, into which the book can grow.
-
-    Zeros take no memory until they are written. The last step is so large that a big book is never copied.
-    """
-    steps = (series * COLUMNS for series in (1 << 10, 1 << 14, 1 << 18, MAX_SERIES * 9 // 8))
-    return np.zeros(next((room for room in steps if room >= count), count), CELL)[:count]
+_CELLS_PER_SCAN = 1 << 18
+_EXCHANGE_OF = np.frombuffer(LETTERS.encode(), np.uint8)
 
 
 class Window(NamedTuple):
-    """Every quote that stood in some cells during some span, in time order within each cell."""
+    """One side of every quote that stood in some cells during some span, in time order within each cell."""
 
     quotes: Records
     owners: Ints
     """For each quote, which of the cells asked about it belongs to."""
     known: Flags
     """For each cell, whether the history reaches back to the start."""
+    prices: Ints
+    """For each quote: ABSENT unless it counted at every moment of the span at which it stood."""
+    doubted: Flags
+    """For each quote: it would have, but fell into doubt."""
+    sampled: Flags
 
 
-class Book:
-    """Answers how a series stood at an event's time, whatever the order or the batches its quotes came in.
+class Book(Cells):
+    """Every answer depends on the log and the time asked about, and on neither batches nor arrival order."""
 
-    A cell is one series on one exchange. Of two quotes with one cell and time, the later in the log wins.
-    Where the history no longer reaches a time, the answer is marked late and never guessed.
-    """
-
-    def __init__(self, index: SeriesIndex | None = None, current: Records | None = None) -> None:
-        self.index = SeriesIndex() if index is None else index
-        self.current = new_cells(COLUMNS) if current is None else current
-        """Series by exchange, flat."""
-        self.history = History()
-        self.parked = CellQuotes.join([])
-        self.next_seq = 1
-        self.dropped_parked = 0
-        self._now_ns = END_OF_TIME_NS - LEAD_NS
-        self.changed = np.zeros(len(self.index.keys), bool)
-        """By series: quoted since its flag was last cleared."""
-        self._wanted = np.zeros(len(self.current), bool)
+    def __init__(
+        self,
+        classes: Classes | None = None,
+        stale_ns: int = DEFAULT_STALE_NS,
+        index: SeriesIndex | None = None,
+        current: Records | None = None,
+        activity: Activity | None = None,
+    ) -> None:
+        super().__init__(index, current)
+        classes = classes or Classes()
+        self.gaps = GapLog(classes)
+        self.activity = activity or Activity(classes, stale_ns)
+        keys = self.index.keys
+        self.first_senders: Ints = self.activity.first_senders(keys["root"], keys["contract"]).astype(
+            np.int32
+        )
+        """By series: its class on the first column, as `activity` numbers them."""
 
     def apply(self, rows: Records, now_ns: int) -> Ints:
         """Take in quotes, in log order. Returns the positions of those whose series could not be listed."""
-        self._now_ns = now_ns
-        series = self._number(rows["root"], rows["contract"])
-        as_cell = np.dtype({"names": ["cell"], "formats": [f"V{CELL.itemsize}"], "itemsize": rows.itemsize})
-        quotes = rows.view(as_cell)["cell"].copy().view(CELL)
-        quotes["seq"] = np.arange(len(rows), dtype=np.uint32) + np.uint32(self.next_seq)
-        self.next_seq = (self.next_seq + len(rows)) % 2**32
-        arrived = CellQuotes(series * COLUMNS + COLUMN_OF.take(rows["exchange"]), quotes)
-        refused = np.flatnonzero(series == UNLISTED)
-        self.changed[series] = True
-        due = self._park_early(arrived.where(series != UNLISTED) if len(refused) else arrived, now_ns)
-        if len(due.cells):
-            self._scatter(due, now_ns)
-        self._assert_invariants()
-        return refused
+        series = self.index.find(rows["root"], rows["contract"])
+        if len(new := np.flatnonzero(series == UNLISTED)):
+            series[new] = self._list(rows["root"][new], rows["contract"][new])
+        columns = COLUMN_OF.take(rows["exchange"])
+        senders = np.add(self.first_senders.take(series), columns, dtype=np.intp)
+        self.activity.quoted.observe(senders, rows["ts"].copy())
+        return self.store(rows, series, columns, now_ns)
 
-    def _number(self, roots: Ints, contracts: Ints) -> Ints:
-        series = self.index.find(roots, contracts)
-        new = np.flatnonzero(series == UNLISTED)
-        if len(new):
-            self.index.add(roots[new], contracts[new])
-            series[new] = self.index.find(roots[new], contracts[new])
-            self._make_room(len(self.index.keys))
+    def _list(self, roots: Ints, contracts: Ints) -> Ints:
+        series = self.index.number(roots, contracts)
+        self._make_room(len(self.index.keys))
+        if more := len(self.index.keys) - len(self.first_senders):
+            self.first_senders = np.pad(self.first_senders, (0, more))
+        listed = series != UNLISTED
+        self.first_senders[series[listed]] = self.activity.first_senders(roots[listed], contracts[listed])
         return series
 
-    def _make_room(self, series: int) -> None:
-        if series > len(self.changed):
-            self.changed = np.concatenate([self.changed, np.zeros(series - len(self.changed), bool)])
-            self._wanted = np.zeros(series * COLUMNS, bool)
-        room = self.current.base
-        if isinstance(room, np.ndarray) and series * COLUMNS <= len(room):
-            self.current = room[: series * COLUMNS]
-        else:
-            smaller, self.current = self.current, new_cells(series * COLUMNS)
-            opaque(self.current)[: len(smaller)] = opaque(smaller)
+    def assume_no_silence(self) -> None:
+        """For quotes restored with no record of activity: each exchange sent from its first to its last."""
+        runs, times_ns = self.activity.quoted, self.current["ts"]
+        runs.first_ns[:] = END_OF_TIME_NS
+        for start in range(0, len(times_ns), _CELLS_PER_SCAN):
+            cells = start + np.flatnonzero(times_ns[start : start + _CELLS_PER_SCAN])
+            np.minimum.at(runs.first_ns, self._senders(cells), times_ns[cells])
+            np.maximum.at(runs.last_ns, self._senders(cells), times_ns[cells])
+        runs.first_ns[runs.last_ns == 0] = 0
+        runs.observe(self._senders(self.parked.cells), self.parked.quotes["ts"])
 
-    def _park_early(self, arrived: CellQuotes, now_ns: int) -> CellQuotes:
-        early = arrived.quotes["ts"] > now_ns + LEAD_NS
-        reached = self.parked.quotes["ts"] <= now_ns + LEAD_NS
-        if not early.any() and not reached.any():
-            return arrived
-        due = CellQuotes.join([self.parked.where(reached), arrived.where(~early)])
-        self.parked = CellQuotes.join([self.parked.where(~reached), arrived.where(early)])
-        if len(self.parked.cells) > MOST_PARKED:
-            self.dropped_parked += len(self.parked.cells) - MOST_PARKED
-            nearest = np.argsort(self.parked.quotes["ts"], kind="stable")[:MOST_PARKED]
-            self.parked = self.parked.take(np.sort(nearest))
-        return due
+    def _senders(self, cells: Ints) -> Ints:
+        senders: Ints = self.first_senders.take(cells // COLUMNS) + cells % COLUMNS
+        return senders
 
-    def _scatter(self, new: CellQuotes, now_ns: int) -> None:
-        displaced, latest_ns = np.empty_like(new.quotes), 0
-        for start in range(0, len(displaced), _ROWS_PER_SCATTER):
-            step = slice(start, start + _ROWS_PER_SCATTER)
-            part = CellQuotes(new.cells[step], new.quotes[step])
-            latest_ns = max(latest_ns, self._swap_in(part, displaced[step], now_ns))
-        rows, quoted = CellQuotes(new.cells, displaced), displaced["ts"] > 0
-        self.history.append(rows if quoted.all() else rows.where(quoted), min(latest_ns, now_ns + LEAD_NS))
-
-    def _swap_in(self, new: CellQuotes, displaced: Records, now_ns: int) -> int:
-        """Fills `displaced` with the quotes that are no longer current. Returns the latest time involved."""
-        cells, current = new.cells.astype(np.intp, copy=False), opaque(self.current)
-        current.take(cells, out=opaque(displaced), mode="clip")  # the default mode would copy `out`
-        current.put(cells, opaque(new.quotes))
-        written = self.current.take(cells)
-        latest_ns = np.maximum(displaced["ts"], new.quotes["ts"])
-        if (disordered := written["ts"] < latest_ns).any():
-            involved = np.isin(cells, cells[disordered])
-            self._reorder([CellQuotes(new.cells, displaced).where(involved), new.where(involved)], now_ns)
-        # A cell written twice in one step loses its first new quote as well as its old one.
-        (overwritten,) = (written["seq"] != new.quotes["seq"]).nonzero()
-        opaque(displaced).put(overwritten, opaque(new.quotes).take(overwritten))
-        return int(latest_ns.max())
-
-    def _reorder(self, parts: list[CellQuotes], now_ns: int) -> None:
-        """Make the latest quote current in cells whose quotes arrived out of time order."""
-        rows = CellQuotes.join(parts)
-        early = rows.quotes["ts"] > now_ns + LEAD_NS
-        self.parked = CellQuotes.join([rows.where(early), self.parked])
-        timeline = Timeline(rows.where(~early), self.next_seq)
-        latest = timeline.latest()
-        self.current[latest.cells] = latest.quotes
-        self.history.append(timeline.rows, int(latest.quotes["ts"].max()))
-
-    def _timeline(self, cells: Ints, since_ns: int) -> Timeline:
-        cells = distinct(cells)
-        self._wanted[cells] = True
-        current = CellQuotes(cells, self.current.take(cells))
-        # Each cell began empty. For one that holds a wrong time, what came between may be forgotten.
-        sound = cells[current.quotes["ts"] <= self._now_ns + LEAD_NS]
-        parts = [CellQuotes(sound, np.zeros(len(sound), CELL)), current]
-        for rows in (*self.history.standing_after(since_ns), self.parked):
-            parts.append(rows.where(self._wanted.take(rows.cells)))
-        self._wanted[cells] = False
-        return Timeline(CellQuotes.join(parts), self.next_seq)
+    def at(self, roots: Ints, contracts: Ints, ts_ns: Ints, late_before_ns: int = 0) -> Market:
+        """Each series as it stood at its own time. Before `late_before_ns`, only if unchanged since."""
+        keys = np.empty(len(roots), KEY)
+        keys["root"], keys["contract"] = roots, contracts
+        return self._market(self.index.find(roots, contracts), keys, ts_ns, late_before_ns)
 
     def as_of(self, series: Ints, ts_ns: Ints, late_before_ns: int = 0) -> Market:
-        """Each series as it stood at its own time. Before `late_before_ns`, only if unchanged since."""
-        quotes = self.current.reshape(-1, COLUMNS).take(series, axis=0)
-        doubtful = quotes["ts"] > ts_ns[:, None]
-        changed = doubtful.any(axis=1)
-        if len(self.parked.cells):
-            parked_ns = self._latest_parked_ns(series)
-            changed |= parked_ns > ts_ns
-            doubtful[parked_ns > 0] = True
-        late = changed & (ts_ns < max(late_before_ns, self.history.complete_from_ns))
-        doubtful[late] = False
-        rows, columns = np.divmod(np.flatnonzero(doubtful), COLUMNS)
-        if len(rows):
-            cells = series[rows] * COLUMNS + columns
-            timeline = self._timeline(cells, int(ts_ns[rows].min()))
-            positions, found = timeline.standing_at(cells, ts_ns[rows])
-            opaque(quotes).put(rows * COLUMNS + columns, opaque(timeline.rows.quotes).take(positions))
-            late[rows[~found]] = True
-        return Market(quotes, ts_ns, late)
+        """The same by number, which cannot show the gaps of a series that is not listed."""
+        return self._market(series, self.index.keys.take(series), ts_ns, late_before_ns)
 
-    def _latest_parked_ns(self, series: Ints) -> Ints:
-        numbers, owners = np.unique(self.parked.cells // COLUMNS, return_inverse=True)
-        latest_ns = np.zeros(len(numbers), np.int64)
-        np.maximum.at(latest_ns, owners, self.parked.quotes["ts"])
-        places = np.searchsorted(numbers, series).clip(max=len(numbers) - 1)
-        return np.where(numbers[places] == series, latest_ns[places], 0)
+    def _market(self, series: Ints, keys: Records, ts_ns: Ints, late_before_ns: int) -> Market:
+        quotes, late = self._quotes_at(series, ts_ns, late_before_ns)
+        silent = silent_quotes(self.activity, quotes, self.first_senders.take(series), ts_ns)
+        doubt, forgotten = doubt_of(self.gaps, quotes, keys, ts_ns, silent)
+        return Market(quotes, ts_ns, late | forgotten, doubt, series)
 
-    def during(self, cells: Ints, start_ns: Ints, end_ns: Ints) -> Window:
-        timeline = self._timeline(cells, int(start_ns.min()))
-        first, known = timeline.standing_at(cells, start_ns)
-        last, _ = timeline.standing_at(cells, end_ns)
-        known &= (first == last) | (start_ns >= self.history.complete_from_ns)
-        positions, owners = spans(first, np.where(known, last + 1, first))
-        return Window(timeline.rows.quotes.take(positions), owners, known)
+    def _counted(self, quotes: Records, series: Ints, ts_ns: Ints) -> CountedQuotes:
+        """Single quotes, each at its own moment."""
+        quotes = quotes[:, None]
+        silent = silent_quotes(self.activity, quotes, self.first_senders.take(series), ts_ns)
+        doubt, forgotten = doubt_of(self.gaps, quotes, self.index.keys.take(series), ts_ns, silent)
+        return CountedQuotes(quotes, ts_ns, forgotten, doubt)
 
-    def latest(self, series: Ints, now_ns: int = 0) -> Market:
-        """Each series as of its newest quote that is not parked as absurd, or as of now if that is later."""
-        ts_ns = self.current.reshape(-1, COLUMNS)["ts"][series].max(axis=1)
-        if len(self.parked.cells):
-            parked_ns = self._latest_parked_ns(series)
-            plausible = (ts_ns == 0) | (parked_ns <= ts_ns + QUOTE_LIFE_NS)
-            ts_ns = np.maximum(ts_ns, np.where(plausible, parked_ns, 0))
-        return self.as_of(series, np.maximum(ts_ns, now_ns))
+    def _window(self, cells: Ints, start_ns: Ints, end_ns: Ints, side: str) -> Window:
+        quotes, owners, known = self._stood(cells, start_ns, end_ns)
+        # A quote that stops counting never counts again, so its last moment speaks for all the others.
+        is_followed = np.append(owners[1:] == owners[:-1], False)[: len(owners)]
+        until_ns = np.where(is_followed, np.roll(quotes["ts"], -1) - 1, end_ns[owners])
+        series, named = cells[owners] // COLUMNS, quotes[f"{side}_exchange"]
+        counted = self._counted(quotes, series, until_ns)
+        known[owners[counted.late]] = False
+        if len(rows := np.flatnonzero(named)):
+            own_cells = series[rows] * COLUMNS + COLUMN_OF.take(named[rows])
+            own = self._stood(own_cells, until_ns[rows], until_ns[rows])
+            counted.replace(side, rows[own.owners], 0, own.quotes)
+            known[owners[rows[~own.known]]] = False
+        prices, doubted = counted.prices[side][:, 0], counted.doubted[side][:, 0]
+        return Window(quotes, owners, known, prices, doubted, counted.sampled[:, 0])
+
+    def during(self, cells: Ints, start_ns: Ints, end_ns: Ints, side: str) -> Window:
+        """Before an exchange's own quote counts, consolidated quotes that name it stand in for it."""
+        own = self._window(cells, start_ns, end_ns, side)
+        begins = np.append(True, own.owners[1:] != own.owners[:-1])[: len(own.owners)]
+        heads = np.flatnonzero(begins & ~np.roll(begins, -1) & (own.prices == ABSENT))
+        heads = heads[cells[own.owners[heads]] % COLUMNS != CONSOLIDATED_COLUMN]
+        if not len(heads):
+            return own
+        asked = own.owners[heads]
+        series, columns = np.divmod(cells[asked], COLUMNS)
+        consolidated = series * COLUMNS + CONSOLIDATED_COLUMN
+        before = self._window(consolidated, start_ns[asked], own.quotes["ts"][heads + 1] - 1, side)
+        usable = before.known.copy()
+        names_it = before.quotes[f"{side}_exchange"] == _EXCHANGE_OF[columns[before.owners]]
+        usable[before.owners[~names_it | (before.prices == ABSENT)]] = False
+        owners = np.concatenate([asked[before.owners], own.owners])
+        kept = np.append(usable[before.owners], np.ones(len(own.owners), bool))
+        kept[len(before.owners) + heads[usable]] = False
+        order = np.flatnonzero(kept)[np.argsort(owners[kept], kind="stable")]
+        return Window(
+            join([before.quotes, own.quotes]).take(order),
+            owners.take(order),
+            own.known,
+            np.append(before.prices, own.prices).take(order),
+            np.append(before.doubted, own.doubted).take(order),
+            np.append(before.sampled, own.sampled).take(order),
+        )
+
+    def condition_before(self, roots: Ints, contracts: Ints, exchanges: Ints, ts_ns: Ints) -> Ints:
+        """Of each exchange's own last quote strictly before a time, in doubt or not; 0 if it has none."""
+        conditions, series = np.zeros(len(roots), np.uint8), self.index.find(roots, contracts)
+        cells, before_ns = series * COLUMNS + COLUMN_OF.take(exchanges), ts_ns - 1
+        quotes = self.current.take(cells)
+        changed = np.flatnonzero((quotes["ts"] > before_ns) | np.isin(cells, self.parked.cells))
+        if len(changed):
+            stood = self._stood(cells[changed], before_ns[changed], before_ns[changed])
+            quotes[changed] = 0
+            quotes[changed[stood.owners]] = stood.quotes
+        live = self._counted(quotes, series, before_ns).live[:, 0]
+        conditions[live] = quotes["condition"][live]
+        return conditions
+
+    def last_quote_ns(self, roots: Ints, ts_ns: Ints) -> Ints:
+        """When each root's class last had an option quote, or 0. If it has later ones too, the given time."""
+        return self.activity.last_quote_ns(roots, ts_ns)
+
+    def forget(self, before_ns: int, now_ns: int) -> None:
+        """Let go of what only a question about an earlier time could need."""
+        self.history.forget(before_ns, now_ns)
+        self.gaps.forget(before_ns, now_ns)
+        self.activity.forget(before_ns, now_ns)
 
     def drop_expired(self, now_ns: int) -> None:
-        """Free the series whose every quote is too old for any event to see."""
-        times = self.current.reshape(-1, COLUMNS)["ts"]
-        starts = range(0, len(times), _SERIES_PER_SCAN)
-        newest_ns = np.concatenate([times[at : at + _SERIES_PER_SCAN].max(axis=1) for at in starts])
-        expired = (newest_ns < now_ns - QUOTE_LIFE_NS) & (self.index.keys["root"] != 0)
-        # A number is reused, so nothing may still refer to it.
-        for rows in (*self.history.standing_after(0), self.parked):
-            expired[rows.cells // COLUMNS] = False
-        if expired.any():
-            self.current.reshape(-1, COLUMNS)[expired] = 0
-            self.changed[expired] = False
-            self.index.remove(np.flatnonzero(expired))
-        self._assert_invariants()
-
-    def _assert_invariants(self) -> None:
-        series = len(self.index.keys)
-        assert len(self.current) == len(self._wanted) == series * COLUMNS, "a series lacks its cells"
-        assert len(self.changed) == series, "a series lacks its flag"
-        assert not np.count_nonzero(self.current[:COLUMNS]["ts"]), "an unlisted series has a quote"
+        super().drop_expired(now_ns)
+        self.first_senders[self.index.keys["root"] == 0] = 0
+        self.activity.drop_unused(self.first_senders, now_ns - QUOTE_LIFE_NS)

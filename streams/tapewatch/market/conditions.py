@@ -7,6 +7,9 @@ REGULAR = ord(" ")
 UNKNOWN = ord("?")
 """The source gave no condition, or one that we cannot map. It is never taken for regular."""
 
+SAMPLE_BIT = 0x80
+"""Set in the condition of a sample in the book. A release that knows no samples will not count that quote."""
+
 QUOTE_CONDITIONS = " ABOCXYFIRT?"
 BID_COUNTS = byte_set(" ABOCX")
 OFFER_COUNTS = byte_set(" ABOCY")

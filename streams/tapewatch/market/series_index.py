@@ -41,6 +41,14 @@ class SeriesIndex:
             ]
         return numbers
 
+    def number(self, roots: Ints, contracts: Ints) -> Ints:
+        """Like `find`, but it first lists those that it can."""
+        numbers = self.find(roots, contracts)
+        if len(new := np.flatnonzero(numbers == UNLISTED)):
+            self.add(roots[new], contracts[new])
+            numbers[new] = self.find(roots[new], contracts[new])
+        return numbers
+
     def add(self, roots: Ints, contracts: Ints) -> None:
         """List series that `find` did not know, in order, but for malformed ones and those past the limit."""
         keys = np.empty(len(roots), KEY)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapewatch.market.arrays import Flags, Ints
+from tapewatch.market.arrays import Flags, Ints, distinct
 from tapewatch.market.errors import InvalidEvent, quoted
 
 STOCK = 0
@@ -132,6 +132,12 @@ class Classes:
         name = root_name(root)
         stem = name.rstrip("0123456789")
         return self.aliases.get(stem) or self.aliases.get(name, stem)
+
+    def class_roots(self, roots: Ints) -> Ints:
+        """Each root's class, packed as a root is."""
+        listed = distinct(roots)
+        names = [int.from_bytes(self.of_root(root).encode()[:8], "little") for root in listed.tolist()]
+        return np.array(names, np.uint64).take(listed.searchsorted(roots))
 
     def of(self, root: int, contract: int) -> str:
         return root_name(root) if contract == STOCK else self.of_root(root)

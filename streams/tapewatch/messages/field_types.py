@@ -90,6 +90,16 @@ def ticker(about: str) -> Field:
     return Field(described, symbols.parse_stock, _symbol)
 
 
+def scope_class(about: str) -> Field:
+    """Stored as a series with no contract."""
+    field = ticker(about).stored_as("series")
+    return field._replace(write=lambda scope: _symbol(scope) if scope[0] and not scope[1] else None)
+
+
+def scope_series(about: str) -> Field:
+    return series(about)._replace(write=lambda scope: _symbol(scope) if scope[1] else None)
+
+
 def entries(
     about: str,
     entry: Input,

@@ -33,6 +33,8 @@ _QUOTE = record(
         "condition": schema.open_word("OPRA's quote type; a space is regular.", QUOTE_CONDITIONS),
         "bid_counts": flag("The bid counted towards the NBBO."),
         "ask_counts": flag("The offer counted towards the NBBO."),
+        "in_doubt?": schema.open_word("Why it was left out, if it is in doubt.", ("gap", "silent")),
+        "sampled?": flag("It is a sample."),
         "bid_exchange?": or_null(exchange("On a consolidated quote, whose bid it is.")),
         "ask_exchange?": or_null(exchange("On a consolidated quote, whose offer it is.")),
     },
@@ -55,6 +57,14 @@ def describe_market(market: Market, row: int) -> Json:
         _describe_quote(quote, bids[column], asks[column])
         for column, quote in zip(quoting.tolist(), market.quotes[row].take(quoting).tolist(), strict=True)
     ]
+    doubt = market.doubt
+    for name, value, flags in (
+        ("in_doubt", "silent", doubt.silent[row]),
+        ("in_doubt", "gap", doubt.lost["bid"][row] | doubt.lost["ask"][row]),
+        ("sampled", True, market.sampled[row]),
+    ):
+        for place in np.flatnonzero(flags[quoting]).tolist():
+            quotes[place][name] = value
     best = {"bid": _best_side(quotes, "bid", bid), "ask": _best_side(quotes, "ask", ask)}
     return {"nbbo": best | {"state": market_state(bid, ask)}, "quotes": quotes}
 

@@ -1,4 +1,4 @@
-"""The tape: quotes, stock quotes, trades and heartbeats as rows of one array, in log order."""
+"""The tape: quotes, trades, heartbeats and what a source says of them, as rows of one array in log order."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,18 +10,50 @@ from numpy.typing import NDArray
 
 from tapewatch.market.arrays import Ints, Records, join
 from tapewatch.market.conditions import REGULAR
-from tapewatch.market.exchanges import CONSOLIDATED, UNNAMED
-from tapewatch.market.history import QUOTE_FIELDS
+from tapewatch.market.errors import InvalidEvent
+from tapewatch.market.exchanges import CONSOLIDATED, EXCHANGES, UNNAMED
+from tapewatch.market.history import CELL, QUOTE_FIELDS
 from tapewatch.market.limits import MAX_SIZE
+from tapewatch.market.rows import (
+    COARSE,
+    CONFIRMATION,
+    EXTENDED,
+    GAP,
+    HEARTBEAT,
+    KIND_BYTE,
+    OWN_QUOTES,
+    QUOTE,
+    ROW,
+    SAMPLED,
+    START_OF_DAY,
+    STOCK_QUOTE,
+    TRADE,
+    kinds,
+    last_moment_ns,
+    marked,
+    scope_rows,
+)
 from tapewatch.messages import field_types as types
 from tapewatch.messages.declaration import Field, Input, When
 from tapewatch.messages.fields import Json, type_of
 
-QUOTE, STOCK_QUOTE, TRADE, HEARTBEAT = b"QSTH"
+__all__ = [
+    "COARSE", "CONFIRMATION", "EXTENDED", "GAP", "HEARTBEAT", "QUOTE", "ROW", "SAMPLED", "START_OF_DAY",
+    "STOCK_QUOTE", "TRADE", "Tape", "kinds", "last_moment_ns", "marked", "scope_rows",
+]  # fmt: skip
 
-# Also the row of a packed frame. A trade keeps its price in `bid` and its size in `bid_size`.
-ROW = np.dtype([*QUOTE_FIELDS, ("kind", "<u4"), ("root", "<u8"), ("contract", "<i8")])
 Row: TypeAlias = tuple[int, int, int, int, int, int, int, int, int, int, int, int]
+Objects: TypeAlias = NDArray[np.object_]
+
+
+def _filled(beside: Objects | None, count: int) -> Objects:
+    return np.full(count, None, object) if beside is None else beside
+
+
+def _joined(parts: Sequence["Tape"], beside: Sequence[Objects | None]) -> Objects | None:
+    if all(one is None for one in beside):
+        return None
+    return np.concatenate([_filled(one, len(part)) for part, one in zip(parts, beside, strict=True)])
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,20 +61,27 @@ class Tape:
     """Rows of dtype ROW in log order. A slice shares its memory."""
 
     rows: Records
-    ids: NDArray[np.object_] | None = None
-    """Beside each row, the id that its source gave a trade, or None. Left out when there is none."""
+    ids: Objects | None = None
+    """Beside each row, a trade's given id, a gap's reason, or None. Left out when there is none."""
+    own_quotes: Objects | None = None
+    """Likewise the quotes that came in a trade's own row, as the bytes of an array of CELL."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, span: slice) -> "Tape":
-        return Tape(self.rows[span], None if self.ids is None else self.ids[span])
+        beside = (None if one is None else one[span] for one in (self.ids, self.own_quotes))
+        return Tape(self.rows[span], *beside)
 
     def take(self, positions: Ints) -> "Tape":
-        return Tape(self.rows.take(positions), None if self.ids is None else self.ids.take(positions))
+        beside = (None if one is None else one.take(positions) for one in (self.ids, self.own_quotes))
+        return Tape(self.rows.take(positions), *beside)
 
-    def all_ids(self) -> NDArray[np.object_]:
-        return np.full(len(self), None, object) if self.ids is None else self.ids
+    def all_ids(self) -> Objects:
+        return _filled(self.ids, len(self))
+
+    def all_own_quotes(self) -> Objects:
+        return _filled(self.own_quotes, len(self))
 
     @staticmethod
     def of(rows: Sequence[Row], ids: Sequence[str | None] = ()) -> "Tape":
@@ -52,14 +91,14 @@ class Tape:
     def join(parts: Sequence["Tape"]) -> "Tape":
         if not parts:
             return Tape.of([])
-        rows = join([part.rows for part in parts])
-        if all(part.ids is None for part in parts):
-            return Tape(rows)
-        return Tape(rows, np.concatenate([part.all_ids() for part in parts]))
+        return Tape(
+            join([part.rows for part in parts]),
+            _joined(parts, [part.ids for part in parts]),
+            _joined(parts, [part.own_quotes for part in parts]),
+        )
 
     def to_json(self) -> Iterator[Json]:
-        for row, trade_id in zip(self.rows.tolist(), self.all_ids(), strict=True):
-            yield row_to_json(row, trade_id)
+        return map(row_to_json, self.rows.tolist(), self.all_ids(), self.all_own_quotes())
 
 
 def heartbeat_row(ts_ns: int) -> Row:
@@ -89,8 +128,38 @@ QUOTE_EVENT = Input(
         "condition": types.QUOTE_CONDITION.optional(REGULAR),
         "bid_exchange": _shown_by("With exchange `O`, whose bid it is."),
         "ask_exchange": _shown_by("With exchange `O`, whose offer it is."),
+        "sampled": types.mark("It is a sample, and the quotes since the one before are not known."),
     },
 )
+_COLUMNS = [column for column, _ in QUOTE_FIELDS]
+_columns_in = itemgetter(*_COLUMNS)
+_OWN_QUOTE = Input(
+    None,
+    "A quote that came with a trade.",
+    {name: QUOTE_EVENT.fields[name] for name in QUOTE_EVENT.fields if name in _COLUMNS}
+    | {"ts": types.time("Since when the source knows it to have stood; otherwise the trade's time.")},
+)
+_OWN_QUOTE_LIST = types.entries(
+    "The quotes in the trade's own row, one for each exchange at most. They speak for this trade alone.",
+    _OWN_QUOTE,
+    lambda **values: (*_columns_in(values), 0),
+    (0, len(EXCHANGES)),
+    lambda cell: dict(zip(_COLUMNS, cell, strict=False)),
+)
+
+
+def parse_own_quotes(given: object) -> bytes | None:
+    cells = np.array(list(_OWN_QUOTE_LIST.parse(given)), CELL)
+    if len(set(cells["exchange"].tolist())) < len(cells):
+        raise InvalidEvent("two of them are of one exchange")
+    return cells.tobytes() or None
+
+
+def own_quotes_to_json(cells: bytes) -> list[Json]:
+    quotes = np.frombuffer(cells, CELL).tolist()
+    return [_OWN_QUOTE.write(dict(zip(_COLUMNS, quote, strict=False))) for quote in quotes]
+
+
 _STOCK_QUOTE = Input(
     "stock_quote",
     "A stock's national best bid and offer.",
@@ -112,6 +181,9 @@ TRADE_EVENT = Input(
         "size": types.whole("Contracts.", most=MAX_SIZE).stored_as("bid_size"),
         "condition": types.TRADE_CONDITION,
         "id": types.name("By default, derived from its content and its count among repeats.").optional(),
+        "coarse": types.mark("Its time is cut to the millisecond."),
+        "extended": types.mark("It is of the extended session."),
+        "quotes": Field(_OWN_QUOTE_LIST.schema, parse_own_quotes, own_quotes_to_json).optional(),
     },
 )
 _HEARTBEAT = Input(
@@ -119,23 +191,61 @@ _HEARTBEAT = Input(
     "A promise that no earlier quote is still to come. It has no key: send one to each partition.",
     {"ts": types.time("The time that the partition's quotes have reached.")},
 )
-TAPE_EVENTS = {QUOTE: QUOTE_EVENT, STOCK_QUOTE: _STOCK_QUOTE, TRADE: TRADE_EVENT, HEARTBEAT: _HEARTBEAT}
+_EVERY_CLASS = (0, 0)
+_SCOPE = {
+    "class": types.scope_class("The class. Without it or `series`, every class.").optional(_EVERY_CLASS),
+    "series": types.scope_series("Only this option, whatever `class` says.").optional(_EVERY_CLASS),
+}
+_GAP = Input(
+    "gap",
+    "Quotes may be missing from this time on. Without a class or series, send one to each partition.",
+    {
+        "ts": types.time("Quotes dated before it are in doubt."),
+        **_SCOPE,
+        "exchange": types.exchange("Whose quotes. By default, every exchange's.").optional(UNNAMED),
+        "reason": types.name("The cause, for people.", may_be_empty=True).optional().stored_as("id"),
+    },
+)
+_START_OF_DAY = Input(
+    "start_of_day",
+    "The source starts afresh, with nothing missing. Without a class or series, send one to each partition.",
+    {"ts": types.time("No option quote dated before it survives, and no gap."), **_SCOPE},
+)
+_CONFIRMATION = Input(
+    "confirmation",
+    "The source vouches that the quotes which it has sent give this series' NBBO, despite earlier gaps.",
+    {"ts": types.time("It covers the quotes up to and including this time."), "series": types.series()},
+)
+TAPE_EVENTS = {
+    QUOTE: QUOTE_EVENT,
+    STOCK_QUOTE: _STOCK_QUOTE,
+    TRADE: TRADE_EVENT,
+    HEARTBEAT: _HEARTBEAT,
+    GAP: _GAP,
+    START_OF_DAY: _START_OF_DAY,
+    CONFIRMATION: _CONFIRMATION,
+}
 _KINDS = {str(declared.kind): kind for kind, declared in TAPE_EVENTS.items()}
 TAPE_TYPES = tuple(_KINDS)
-_COLUMNS = [column for column, _ in QUOTE_FIELDS]
-_UNUSED = dict(zip(_COLUMNS, heartbeat_row(0), strict=False), series=(0, 0), id=None)
+MARKS = {"sampled": SAMPLED, "coarse": COARSE, "extended": EXTENDED}
+_UNUSED = dict(zip(_COLUMNS, heartbeat_row(0), strict=False), series=_EVERY_CLASS, id=None, quotes=None)
 for _declared in TAPE_EVENTS.values():
-    _declared.defaults = _UNUSED | _declared.defaults
-_columns_in = itemgetter(*_COLUMNS)
+    _declared.defaults = _UNUSED | dict.fromkeys(MARKS, False) | _declared.defaults
+for _declared in (_START_OF_DAY, _CONFIRMATION):
+    _declared.defaults["exchange"] = UNNAMED
 
 
-def parse_row(event: Json) -> tuple[Row, str | None]:
-    """One tape event as a row, with the trade's id if it has one."""
+def parse_row(event: Json) -> tuple[Row, str | None, bytes | None]:
+    """One tape event as a row, with what goes beside it in a Tape."""
     kind = _KINDS[type_of(event, TAPE_TYPES)]
     values = TAPE_EVENTS[kind].read(event)
-    row: Any = (*_columns_in(values), kind, *values["series"])
-    return row, values["id"]
+    kind |= values["sampled"] * SAMPLED | values["coarse"] * COARSE | values["extended"] * EXTENDED
+    row: Any = (*_columns_in(values), kind | OWN_QUOTES if values["quotes"] else kind, *values["series"])
+    return row, values["id"] or None, values["quotes"]
 
 
-def row_to_json(row: Row, trade_id: str | None = None) -> Json:
-    return TAPE_EVENTS[row[-3]].write(dict(zip(_COLUMNS, row, strict=False), series=row[-2:], id=trade_id))
+def row_to_json(row: Row, given_id: str | None = None, own_quotes: bytes | None = None) -> Json:
+    values: Json = dict(zip(_COLUMNS, row, strict=False), series=row[-2:], id=given_id, quotes=own_quotes)
+    for name, mark in MARKS.items():
+        values[name] = bool(row[-3] & mark)
+    return TAPE_EVENTS[row[-3] & KIND_BYTE].write(values)

@@ -1,7 +1,8 @@
-"""What the rules file fixes for a whole run: ticks, root aliases and pre-set values."""
+"""What the rules file fixes for a whole run: ticks, root aliases, pre-set values and the like."""
 
 from dataclasses import dataclass, field
 
+from tapewatch.market.activity import DEFAULT_STALE_NS
 from tapewatch.market.symbols import Classes, root_name
 
 STANDARD, PENNY, ALL_PENNY = range(3)
@@ -18,6 +19,8 @@ class Rulebook:
     presets: dict[str, int] = field(default_factory=dict)
     """Values that replace the defaults of settings, by name."""
     ise_exact: bool = False
+    stale_after_ns: int = DEFAULT_STALE_NS
+    """How long an exchange may send nothing in a class, while another quotes, before it is in doubt."""
 
     def tick_programme(self, root: int) -> int:
         return self.ticks.get(root_name(root), self.ticks.get(self.classes.of_root(root), STANDARD))

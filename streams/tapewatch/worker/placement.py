@@ -11,6 +11,7 @@ import numpy as np
 from tapewatch.kafka.publisher import partition_of
 from tapewatch.kafka.topics import ORDERS, QUOTES
 from tapewatch.market.arrays import Records
+from tapewatch.market.rows import STOCK_QUOTE
 from tapewatch.market.symbols import STOCK, Classes, well_formed
 
 log = logging.getLogger(__name__)
@@ -45,9 +46,9 @@ class PlacementCheck:
         unknown = np.flatnonzero(self._roots_at_home.take(slots.view(np.int64)) != roots)
         if not len(unknown):
             return
-        contracts = rows["contract"][unknown]
+        contracts, is_stock = rows["contract"][unknown], rows["kind"][unknown] == STOCK_QUOTE
         sound, counts = well_formed(roots[unknown], contracts), Counter[str]()
-        for contract, wanted in ((STOCK, contracts == STOCK), (STOCK + 1, contracts != STOCK)):
+        for contract, wanted in ((STOCK, is_stock), (STOCK + 1, ~is_stock)):
             chosen = unknown[sound & wanted]
             _, firsts, times = np.unique(roots[chosen], return_index=True, return_counts=True)
             for row, count in zip(chosen[firsts].tolist(), times.tolist(), strict=True):

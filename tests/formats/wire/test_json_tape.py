@@ -60,7 +60,10 @@ def test_columns_and_single_rows_agree_on_good_and_mangled_events(seed):
     for share in (0, 0.003, 0.003, 0.05, 0.5, 1, 1):
         events = orjson.loads(orjson.dumps([mangled(rng, e) if rng.random() < share else e for e in good]))
         tape, causes = json_tape.tape_from_json(events)
-        assert (list(zip(tape.rows.tolist(), tape.all_ids(), strict=True)), causes) == one_by_one(events)
+        assert (
+            list(zip(tape.rows.tolist(), tape.all_ids(), tape.all_own_quotes(), strict=True)),
+            causes,
+        ) == one_by_one(events)
         refused += len(causes)
     assert refused > 100
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from tapewatch.market.errors import CannotRun
 from tapewatch.messages.inputs import Event
-from tapewatch.messages.tape import QUOTE, ROW, Tape
+from tapewatch.messages.tape import QUOTE, ROW, Tape, kinds
 
 _ROWS_PER_RUN = 500_000
 _ROWS_PER_BLOCK = 8_192
@@ -61,7 +61,7 @@ class TimeOrder:
     def add(self, item: Tape | Event) -> None:
         if isinstance(item, Tape):
             self._run.append(item)
-            self.has_quotes = self.has_quotes or bool((item.rows["kind"] == QUOTE).any())
+            self.has_quotes = self.has_quotes or bool((kinds(item.rows) == QUOTE).any())
             self._weight += len(item)
         else:
             self._events.append(item)

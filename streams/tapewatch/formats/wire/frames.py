@@ -3,14 +3,16 @@
 import struct
 from collections.abc import Callable, Iterator
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 import orjson
 
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.limits import MAX_RECORD_BYTES
+from tapewatch.market.rows import GAP, OWN_QUOTES, ROW, TRADE, kinds, marked
 from tapewatch.messages import fields
-from tapewatch.messages.tape import ROW, TRADE, Tape
+from tapewatch.messages.tape import Objects, Tape, own_quotes_to_json, parse_own_quotes
 
 MAGIC = b"\x89TWF"
 VERSION = 1
@@ -21,13 +23,19 @@ _FULL_FRAME_BYTES = 900_000
 is_frame: Callable[[bytes], bool] = methodcaller("startswith", MAGIC)
 
 
+def _given(beside: Objects | None) -> Iterator[tuple[int, Any]]:
+    if beside is not None:
+        rows = np.flatnonzero(beside.astype(bool))
+        yield from zip(rows.tolist(), beside[rows], strict=True)
+
+
 def pack_frames(tape: Tape) -> Iterator[bytes]:
     """The tape as one or more frames, in order."""
     most_rows = _FULL_FRAME_BYTES // ROW.itemsize
     for start in range(0, len(tape), most_rows):
         part = tape[start : start + most_rows]
-        named = [] if part.ids is None else np.flatnonzero(part.ids.astype(bool)).tolist()
-        ids = orjson.dumps([[row, part.all_ids()[row]] for row in named]) if named else b""
+        pairs = [*_given(part.ids), *((row, own_quotes_to_json(own)) for row, own in _given(part.own_quotes))]
+        ids = orjson.dumps(pairs) if pairs else b""
         if part.rows.nbytes + len(ids) > _FULL_FRAME_BYTES:
             yield from pack_frames(part[: len(part) // 2])
             yield from pack_frames(part[len(part) // 2 :])
@@ -53,12 +61,15 @@ def unpack_frame(value: bytes) -> Tape:
 
 
 def _with_ids(tape: Tape, text: bytes) -> Tape:
-    ids = tape.all_ids()
+    ids, own_quotes, kind = tape.all_ids(), tape.all_own_quotes(), kinds(tape.rows).tolist()
+    has_quotes = marked(tape.rows, OWN_QUOTES)
     row_number = fields.whole_number(0, len(tape) - 1)
     try:
-        for row, trade_id in orjson.loads(text):
-            if tape.rows["kind"][row_number(row)] == TRADE:
-                ids[row_number(row)] = fields.identifier(trade_id)
+        for number, given in orjson.loads(text):
+            if has_quotes[row := row_number(number)] and type(given) is list:
+                own_quotes[row] = parse_own_quotes(given)
+            elif kind[row] in (TRADE, GAP):
+                ids[row] = fields.identifier(given)
     except (ValueError, TypeError) as error:
         raise InvalidEvent(f"the frame's ids are not a JSON list of [row, id] pairs: {error}") from error
-    return Tape(tape.rows, ids)
+    return Tape(tape.rows, ids, own_quotes if has_quotes.any() else None)

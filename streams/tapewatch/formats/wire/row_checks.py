@@ -7,8 +7,23 @@ from tapewatch.market.conditions import QUOTE_CONDITIONS, TRADE_CONDITIONS
 from tapewatch.market.exchanges import CONSOLIDATED, LETTERS
 from tapewatch.market.limits import MAX_PRICE, MAX_TS_NS, MIN_TS_NS
 from tapewatch.market.prices import ABSENT
+from tapewatch.market.rows import (
+    COARSE,
+    CONFIRMATION,
+    EXTENDED,
+    GAP,
+    HEARTBEAT,
+    KIND_BYTE,
+    OWN_QUOTES,
+    QUOTE,
+    ROW,
+    SAMPLED,
+    STOCK_QUOTE,
+    TRADE,
+    is_scoped,
+    kinds,
+)
 from tapewatch.market.symbols import STOCK, well_formed
-from tapewatch.messages.tape import HEARTBEAT, QUOTE, ROW, STOCK_QUOTE, TRADE
 
 _EXCHANGES = byte_set(LETTERS)
 _NAMED = byte_set(LETTERS + "\0")
@@ -38,24 +53,34 @@ def _plain_quotes(rows: Records) -> Flags:
 
 
 def _faults(rows: Records) -> dict[str, Flags]:
-    quote, stock, trade, beat = (rows["kind"] == kind for kind in (QUOTE, STOCK_QUOTE, TRADE, HEARTBEAT))
+    kind = kinds(rows)
+    quote, stock, trade, beat = (kind == one for one in (QUOTE, STOCK_QUOTE, TRADE, HEARTBEAT))
+    priced, scoped = quote | stock | trade, is_scoped(kind)
+    allowed = KIND_BYTE | quote * SAMPLED | trade * (COARSE | EXTENDED | OWN_QUOTES)
+    whole_class = rows["contract"] == STOCK
+    listed = well_formed(rows["root"], rows["contract"])
+    is_scope = np.where(
+        kind == CONFIRMATION, listed & ~whole_class, listed | whole_class & (rows["root"] == 0)
+    )
     low, high = np.minimum(rows["bid"], rows["ask"]), np.maximum(rows["bid"], rows["ask"])
     consolidated = rows["exchange"] == CONSOLIDATED
     names_known = _NAMED[rows["bid_exchange"]] & _NAMED[rows["ask_exchange"]]
     has_names = (rows["bid_exchange"] | rows["ask_exchange"]) != 0
     condition = rows["condition"]
     return {
-        "kind: not Q, S, T or H": ~(quote | stock | trade | beat),
+        "kind: not Q, S, T, H, G, D or C, with its own marks": ~(priced | scoped | beat)
+        | (rows["kind"] & ~allowed != 0),
         "ts: not nanoseconds in the years 1990 to 2199": (rows["ts"] < MIN_TS_NS) | (rows["ts"] >= MAX_TS_NS),
         "series: not a valid root and contract": ~beat
-        & ~(well_formed(rows["root"], rows["contract"]) & (stock == (rows["contract"] == STOCK))),
-        "exchange: not an OPRA participant letter": ~beat & ~_EXCHANGES[rows["exchange"]],
+        & ~np.where(scoped, is_scope, listed & (stock == whole_class)),
+        "exchange: not an OPRA participant letter": priced & ~_EXCHANGES[rows["exchange"]]
+        | (kind == GAP) & ~_NAMED[rows["exchange"]],
         "exchange: a stock quote's must be O": stock & ~consolidated,
         "bid_exchange or ask_exchange: not a letter on a consolidated quote": ~names_known
         | (has_names & ~consolidated),
         "price: negative or beyond the limit": (low < np.where(trade, 0, ABSENT)) | (high > MAX_PRICE),
         "size: a trade's is zero": trade & (rows["bid_size"] == 0),
-        "condition: not an OPRA type": ~beat
+        "condition: not an OPRA type": priced
         & ~np.where(trade, _TRADE_CONDITIONS[condition], _QUOTE_CONDITIONS[condition]),
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 from tapewatch.market.arrays import Flags, Ints, Records
 from tapewatch.market.book import COLUMNS
 from tapewatch.market.exchanges import CONSOLIDATED, NAMES
-from tapewatch.market.nbbo import QUOTE_LIFE_NS, SIDES, eligible_prices, shown_by
+from tapewatch.market.nbbo import SIDES, shown_by
 from tapewatch.market.prices import ABSENT, format_price
 from tapewatch.market.symbols import format_series
 from tapewatch.messages import schema
@@ -89,11 +89,9 @@ class BetterPrices:
         trades = suspects[places]
         end_ns = self._trades["ts"][trades]
         cells = self._batch.series[trades] * COLUMNS + columns
-        quotes, owners, known = self._batch.book.during(cells, end_ns - LOOK_BACK_NS, end_ns)
-        # A quote must still have been live at the last moment that it stood.
-        replaced = np.append(owners[1:] == owners[:-1], False)[: len(owners)]
-        until_ns = np.where(replaced, np.roll(quotes["ts"], -1) - 1, end_ns[owners])
-        prices = eligible_prices(quotes, until_ns - quotes["ts"] <= QUOTE_LIFE_NS)[side]
+        quotes, owners, known, prices, *_ = self._batch.book.during(
+            cells, end_ns - LOOK_BACK_NS, end_ns, side
+        )
         stood = known.copy()
         stood[owners[~self._beats(side, quotes, prices, trades[owners])]] = False
         return _Pairings(trades, stood, known, quotes, owners)

@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 from typing import ClassVar
 
+from tapewatch.formats.files.text.cells import flag, is_null
 from tapewatch.formats.files.text.layout import Layout
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.messages import fields
 from tapewatch.messages.fields import Json, optional, required
-from tapewatch.messages.tape import TAPE_EVENTS, TAPE_TYPES
+from tapewatch.messages.tape import MARKS, TAPE_EVENTS, TAPE_TYPES
 
 _kind = fields.word_of(*TAPE_TYPES)
 
 
 class _Plain(Layout):
     kind: ClassVar[str]
-    may_have = ("type", *(name for declared in TAPE_EVENTS.values() for name in declared.fields))
+    may_have = ("type", *(name for one in TAPE_EVENTS.values() for name in one.fields if name != "quotes"))
 
     def _kind_of(self, row: Json) -> str:
         if "type" in row:
@@ -32,7 +33,10 @@ class _Plain(Layout):
         event: Json = row | {"type": kind, "ts": required(row, "ts", cells.time)}
         if row.get("condition", "").lower() == "regular":
             event["condition"] = " "
-        if kind in ("quote", "trade"):
+        event.pop("quotes", None)
+        for name in MARKS.keys() & row.keys():
+            event[name] = None if is_null(row[name]) else required(row, name, flag)
+        if kind in ("quote", "trade") or ("series" in row and kind not in ("stock_quote", "heartbeat")):
             event["series"] = required(row, "series", cells.osi)
         if kind == "trade":
             event["price"] = required(row, "price", cells.price)
