@@ -77,6 +77,6 @@ def test_the_random_markets_reach_both_results_of_every_check_and_every_reason()
     assert answers >= {(code, result) for code in (*CODES, "leg_print") for result in ("pass", "fail")}
     assert {answer for _, answer in answers} == {
         *("pass", "fail", "no_rule", "no_nbbo", "stock_leg", "no_exchange_quote"),
-        *("incomplete_checks", "inexact_settings", "no_fills", "no_book"),
+        *("incomplete_checks", "inexact_settings", "no_fills", "no_book", "feed_silent", "incomplete_market"),
     }
     assert retractions > 50

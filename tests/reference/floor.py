@@ -4,7 +4,7 @@ from collections import Counter
 from fractions import Fraction
 from typing import NamedTuple
 
-from tests.reference.orders import fails_if
+from tests.reference.orders import fails_if, is_too_thin, why_lacking
 from tests.reference.quotes import number, shown_by
 
 OPPOSITE = {"buy": "sell", "sell": "buy"}
@@ -178,6 +178,8 @@ def check_cross(cross, market):
     else:
         prices = [price for price, _ in shares.values()]
     answer = fails_if(any(map(is_outside, prices)))
-    if answer == "pass" and (best.is_empty or _passes_arca_unexplained(cross, market, prices)):
+    if answer == "pass" and is_too_thin(market, cross["series"], cross["ts"], best):
+        answer = why_lacking(market, [cross["series"]], cross["ts"])
+    elif answer == "pass" and _passes_arca_unexplained(cross, market, prices):
         answer = "no_nbbo"
     return {"floor_outside_nbbo": answer} | _fill_checks(cross), {} if emptied else shares

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tests.reference.floor import check_cross
-from tests.reference.orders import check_order
+from tests.reference.orders import check_order, is_incomplete, legs_are_incomplete
 from tests.reference.quotes import Market
 from tests.reference.settings import Settings, is_allowed
 from tests.reference.tape import CANCELS, cancelled_by, check_trade
@@ -19,6 +19,7 @@ class Verdict(NamedTuple):
     """By code: "pass", "fail", or the reason why it was not evaluated."""
     allocation: dict
     """By counterparty: its price and size."""
+    incomplete: bool = False
 
 
 @dataclass
@@ -31,11 +32,11 @@ class Findings:
     notices: list = field(default_factory=list)
 
 
-def verdict_of(checks, allocation):
+def verdict_of(checks, allocation, incomplete):
     checks = checks or {"no_rule": "no_rule"}
     answers = set(checks.values())
     outcome = "fail" if "fail" in answers else "pass" if answers == {"pass"} else "not_evaluated"
-    return Verdict(outcome, checks, allocation)
+    return Verdict(outcome, checks, allocation, incomplete)
 
 
 def _without_repeats(events):
@@ -54,9 +55,13 @@ def judge(events, rules_file=None):
     for event in events:
         kind, ref = event["type"], event.get("id")
         if kind in ("order", "execution"):
-            found.verdicts[ref] = verdict_of(check_order(event, market, settings), {})
+            found.verdicts[ref] = verdict_of(
+                check_order(event, market, settings), {}, legs_are_incomplete(event, market)
+            )
         elif kind == "cross":
-            found.verdicts[ref] = verdict_of(*check_cross(event, market))
+            found.verdicts[ref] = verdict_of(
+                *check_cross(event, market), is_incomplete(market, event["series"], event["ts"])
+            )
         elif kind == "setting" and is_allowed(event):
             found.notices.append(ref)
         elif kind == "trade" and event["condition"] in CANCELS:

@@ -4,10 +4,13 @@ A check's answer is "pass", "fail", or the reason why it was not evaluated.
 """
 
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 from tests.reference.quotes import number
 from tests.reference.settings import root_of
+
+AROUND_THE_TICK_EDGE = [number(price) for price in ("2.95", "2.9999", "3.00", "3.05")]
 
 
 class Leg(NamedTuple):
@@ -60,15 +63,39 @@ def net(legs, prices):
     return sum(leg.signed_ratio * price for leg, price in zip(legs, prices, strict=True))
 
 
+def why_lacking(market, names, ts):
+    """The reason to give when these series lack a price."""
+    if not all(is_incomplete(market, name, ts) for name in names):
+        return "no_nbbo"
+    return "feed_gap" if any(market.is_gapped(name, ts) for name in names) else "feed_silent"
+
+
+def is_incomplete(market, name, ts):
+    return market.is_gapped(name, ts) or market.is_silent(name, ts)
+
+
+def is_too_thin(market, name, ts, best):
+    """For a check of whichever sides exist."""
+    return best.is_empty or (None in best and is_incomplete(market, name, ts))
+
+
+def legs_are_incomplete(order, market):
+    return any(is_incomplete(market, leg.name, order["ts"]) for leg in legs_as_bought(order))
+
+
 def nyse_bound(order, market, settings):
     """The highest price that passes, or the reason why there is none."""
     legs, ts = legs_as_bought(order), order["ts"]
     if any(leg.is_stock for leg in legs):
         return "stock_leg"
     markets = [market.best(leg.name, ts) for leg in legs]
-    if any(None in best for best in markets):
-        return "no_nbbo"
-    prices = contra_prices(legs, markets)
+    if lacking := [leg.name for leg, best in zip(legs, markets, strict=True) if None in best]:
+        return why_lacking(market, lacking, ts)
+    return _nyse_bound_at(order, contra_prices(legs, markets), settings)
+
+
+def _nyse_bound_at(order, prices, settings):
+    legs, ts = legs_as_bought(order), order["ts"]
     ratios = [leg.ratio for leg in legs]
     ticks = [(leg.ratio, settings.tick(leg.name, price)) for leg, price in zip(legs, prices, strict=True)]
     amounts = []
@@ -78,6 +105,29 @@ def nyse_bound(order, market, settings):
     return net(legs, prices) + min(amounts)
 
 
+def _nyse_filter(order, market, settings):
+    legs, ts = legs_as_bought(order), order["ts"]
+    answer = _against(nyse_bound(order, market, settings), order)
+    unsure = [leg.name for leg in legs if is_incomplete(market, leg.name, ts)]
+    if answer != "fail" or not unsure:
+        return answer
+    possible = []
+    for leg, seen in zip(legs, contra_prices(legs, [market.best(leg.name, ts) for leg in legs]), strict=True):
+        better = [price for price in AROUND_THE_TICK_EDGE if (price < seen if leg.is_buy else price > seen)]
+        possible.append([seen, *better] if leg.name in unsure else [seen])
+    if all(price_as_bought(order) > _nyse_bound_at(order, prices, settings) for prices in product(*possible)):
+        return "fail"
+    return why_lacking(market, unsure, ts)
+
+
+def _why_ise_lacks(market, name, ts):
+    if market.quote(name, "I", ts) is None:
+        return "feed_gap" if market.may_hide_a_quote(name, ts) else "no_exchange_quote"
+    if market.is_lost(name, "I", "bid", ts):
+        return "feed_gap"
+    return "feed_silent" if market.is_stale(name, "I", ts) else "no_exchange_quote"
+
+
 def ise_limit_bound(order, market, settings):
     """The highest price that passes, or the reason why there is none."""
     legs, ts = legs_as_bought(order), order["ts"]
@@ -85,7 +135,9 @@ def ise_limit_bound(order, market, settings):
         return "stock_leg"
     prices = contra_prices(legs, [market.best(leg.name, ts, only="I") for leg in legs])
     if None in prices:
-        return "no_exchange_quote"
+        lacking = [leg.name for leg, price in zip(legs, prices, strict=True) if price is None]
+        reasons = [_why_ise_lacks(market, name, ts) for name in lacking]
+        return min(reasons, key=("no_exchange_quote", "feed_gap", "feed_silent").index)
     contra = net(legs, prices)
     amount, percent = settings.value("I", "limit_amount", ts), settings.value("I", "limit_percent", ts)
     return contra + max(amount, abs(contra) * percent / 100)
@@ -161,8 +213,14 @@ def _every_leg(legs, ts, market, lacks, breaches):
     answers = []
     for leg in legs:
         best = market.best(leg.name, ts)
-        answers.append("no_nbbo" if lacks(leg, best) else fails_if(breaches(leg, best)))
-    return next((answer for answer in ("fail", "no_nbbo") if answer in answers), "pass")
+        answers.append(
+            "fail"
+            if breaches(leg, best)
+            else why_lacking(market, [leg.name], ts)
+            if lacks(leg, best)
+            else "pass"
+        )
+    return min(answers, key=("fail", "no_nbbo", "feed_gap", "feed_silent", "pass").index)
 
 
 def _ise_execution(execution, market, settings):
@@ -175,15 +233,18 @@ def _ise_execution(execution, market, settings):
         return above or below
 
     def through(leg, best):
-        return leg.price > best.ask if leg.is_buy else leg.price < best.bid
+        return not lacks_its_side(leg, best) and (
+            leg.price > best.ask if leg.is_buy else leg.price < best.bid
+        )
+
+    def too_thin(leg, best):
+        return is_too_thin(market, leg.name, ts, best)
 
     def lacks_its_side(leg, best):
         return (best.ask if leg.is_buy else best.bid) is None
 
     options = [leg for leg in legs if not leg.is_stock]
-    checks = {
-        "ise_leg_trade_through": _every_leg(options, ts, market, lambda _, best: best.is_empty, far_through)
-    }
+    checks = {"ise_leg_trade_through": _every_leg(options, ts, market, too_thin, far_through)}
     if execution.get("no_trade_through"):
         checks["ise_no_trade_through"] = _every_leg(legs, ts, market, lacks_its_side, through)
     if execution.get("order_type") == "market":
@@ -191,13 +252,15 @@ def _ise_execution(execution, market, settings):
     return checks
 
 
-def _audit(order, answers, settings):
+def _audit(order, answers, market, settings):
     failed = "fail" in answers
     incomplete = any(answer not in ("pass", "fail") for answer in answers)
     if order["reported"] == "accepted":
         return {"missed_reject": "fail" if failed else "incomplete_checks" if incomplete else "pass"}
     if failed:
         return {"unfounded_reject": "pass"}
+    if legs_are_incomplete(order, market):
+        return {"unfounded_reject": "incomplete_market"}
     if incomplete:
         return {"unfounded_reject": "incomplete_checks"}
     inexact = order["exchange"] == "I" and not settings.ise_is_exact
@@ -211,7 +274,7 @@ def check_order(order, market, settings):
     if order["exchange"] == "I":
         checks = _ise_order(order, market, settings)
     elif order["exchange"] in "NA" and order.get("order_type") != "market":
-        checks = {"nyse_price_filter": _against(nyse_bound(order, market, settings), order)}
+        checks = {"nyse_price_filter": _nyse_filter(order, market, settings)}
     else:
         return {}
-    return checks | (_audit(order, list(checks.values()), settings) if order.get("reported") else {})
+    return checks | (_audit(order, list(checks.values()), market, settings) if order.get("reported") else {})

@@ -136,15 +136,18 @@ class Market:
         silences = self._silences(self._class_of(name), exchange)
         return any(quote["ts"] <= last and began <= ts for last, began in silences)
 
-    def is_gapped(self, name, ts):
-        """The series is incomplete, or a gap has put one of its quotes in doubt."""
+    def may_hide_a_quote(self, name, ts):
         if is_option(name):
             whole = max(self._last(kind, name, ts) for kind in ("start_of_day", "confirmation"))
         else:
             whole = 1 + max(
                 (quote["ts"] for quote in self.logs[name].get("O", ()) if quote["ts"] <= ts), default=0
             )
-        return self._last("gap", name, ts) >= max(whole, 1) or any(
+        return self._last("gap", name, ts) >= max(whole, 1)
+
+    def is_gapped(self, name, ts):
+        """The series is incomplete, or a gap has put one of its quotes in doubt."""
+        return self.may_hide_a_quote(name, ts) or any(
             self.is_lost(name, exchange, side, ts)
             for exchange in self.exchanges(name)
             for side in Best._fields

@@ -1,18 +1,28 @@
 """Trade-throughs on the tape, and their cancels."""
 
 from datetime import datetime
+from itertools import product
 from zoneinfo import ZoneInfo
 
-from tests.reference.quotes import SECOND_NS, number, shown_by
+from tests.reference.quotes import SECOND_NS, Market, number, shown_by
 
 CANCELS = tuple("ACEG")
 PROTECTED = tuple("Ice ")
 MULTI_LEG = tuple("fghijklmnopqrs")
+MILLISECOND_NS = 10**6
+
+
+def _last_moment(trade):
+    ts = trade["ts"]
+    return (ts // MILLISECOND_NS + 1) * MILLISECOND_NS - 1 if trade.get("coarse") else ts
 
 
 def _is_better(market, trade, exchange, side, allowance, moment):
-    price = market.price(trade["series"], exchange, side, moment)
-    if price is None or shown_by(market.quote(trade["series"], exchange, moment), side) == trade["exchange"]:
+    price, quote = (
+        market.price(trade["series"], exchange, side, moment),
+        market.quote(trade["series"], exchange, moment),
+    )
+    if price is None or quote.get("sampled") or shown_by(quote, side) == trade["exchange"] != "O":
         return False
     return (price - number(trade["price"])) * (1 if side == "bid" else -1) > allowance(price)
 
@@ -24,13 +34,24 @@ def _showed_better(market, trade, exchange, side, allowance):
     own_from = min(requoted, default=start)
     if market.price(name, exchange, side, own_from - 1) is not None:
         own_from = start
-    for moment in market.moments(name, start, trade["ts"]):
+    for moment in market.moments(name, start, _last_moment(trade)):
         source = exchange if moment >= own_from else "O"
         if not _is_better(market, trade, source, side, allowance, moment):
             return False
         if source != exchange and shown_by(market.quote(name, "O", moment), side) != exchange:
             return False
     return True
+
+
+def _is_excused(trade, market, own_row):
+    name, end = trade["series"], _last_moment(trade)
+    if trade.get("extended") or own_row.best(name, end).is_crossed:
+        return True
+    for moment in market.moments(name, trade["ts"], end):
+        before = market.quote(name, trade["exchange"], moment - 1) or {}
+        if before.get("condition") == "R" or market.best(name, moment).is_crossed:
+            return True
+    return False
 
 
 def check_trade(trade, market, settings):
@@ -41,14 +62,18 @@ def check_trade(trade, market, settings):
         code = "ise_leg_trade_through"
     else:
         return None
-    if market.best(trade["series"], trade["ts"]).is_crossed:
+    name = trade["series"]
+    own_row = Market([quote | {"type": "quote", "series": name} for quote in trade.get("quotes", ())])
+    if _is_excused(trade, market, own_row):
         return None
 
     def allowance(price):
-        return 0 if code == "trade_through" else settings.leg_allowance(trade["series"], trade["ts"], price)
+        return 0 if code == "trade_through" else settings.leg_allowance(name, trade["ts"], price)
 
-    for exchange in market.exchanges(trade["series"]):
-        if any(_showed_better(market, trade, exchange, side, allowance) for side in ("bid", "ask")):
+    for source, side in product((market, own_row), ("bid", "ask")):
+        if any(
+            _showed_better(source, trade, exchange, side, allowance) for exchange in source.exchanges(name)
+        ):
             return code
     return None
 

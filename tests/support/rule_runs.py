@@ -39,9 +39,11 @@ def _verdict(verdict, codes):
         assert ("reason" in check) == (check["result"] == "not_evaluated"), verdict
     checks = [(check["code"], check.get("reason", check["result"])) for check in verdict["checks"]]
     shares = [(row["against"], (number(row["price"]), row["size"])) for row in verdict.get("allocation", ())]
-    whole = Verdict(verdict["outcome"], _once_each(checks), _once_each(shares))
-    assert whole == verdict_of(whole.checks, whole.allocation), verdict
-    return verdict_of({code: answer for code, answer in checks if code in codes}, whole.allocation)
+    whole = Verdict(
+        verdict["outcome"], _once_each(checks), _once_each(shares), verdict.get("incomplete", False)
+    )
+    assert whole == verdict_of(*whole[1:]), verdict
+    return verdict_of({code: answer for code, answer in checks if code in codes}, *whole[2:])
 
 
 def findings_of(outputs, codes=CODES):

@@ -16,7 +16,7 @@ from tapewatch.engine.clock import WINDOW, Clock
 from tapewatch.engine.coverage import Coverage
 from tapewatch.engine.outputs import Output, Subject
 from tapewatch.engine.recent import RecentDigests
-from tapewatch.engine.trades import Trade, identify, rows_of, trade_outputs
+from tapewatch.engine.trades import Trade, identify, own_market, rows_of, trade_outputs
 from tapewatch.engine.waiting import WaitingEvents
 from tapewatch.market.arrays import Flags, Ints, Records
 from tapewatch.market.book import Book
@@ -41,7 +41,7 @@ from tapewatch.messages.tape import Tape
 from tapewatch.rules.batch import OrderBatch
 from tapewatch.rules.floor.review import CrossBatch
 from tapewatch.rules.registry import check
-from tapewatch.rules.rule import Finding, Result
+from tapewatch.rules.rule import Result
 from tapewatch.rules.schedule import Schedule
 from tapewatch.rules.tape.batch import LOOK_BACK_NS, TradeBatch
 
@@ -216,19 +216,20 @@ class Engine:
         is_order = np.array([type(event) is Order for event in events])
         if orders := [event for event in events if type(event) is Order]:
             batch = OrderBatch(orders, self.book, self.schedule, self.late_before_ns)
-            yield from self._report(orders, check(batch), timed_out[is_order], {})
+            yield from self._report(orders, batch, timed_out[is_order], {})
         if crosses := [event for event in events if type(event) is Cross]:
             floor = CrossBatch(crosses, self.book, self.late_before_ns)
             allocations = {row: review.permitted_fills for row, review in floor.reviews.items()}
-            yield from self._report(crosses, check(floor), timed_out[~is_order], allocations)
+            yield from self._report(crosses, floor, timed_out[~is_order], allocations)
 
     def _report(
         self,
         events: Sequence[Order | Cross],
-        findings: list[Finding],
+        batch: OrderBatch | CrossBatch,
         timed_out: Flags,
         allocations: Mapping[int, list[Fill]],
     ) -> Iterator[Output]:
+        findings = check(batch)
         self.coverage.count(findings)
         for finding in findings:
             for row in np.flatnonzero(finding.results == Result.FAIL).tolist():
@@ -243,10 +244,10 @@ class Engine:
                 )
                 yield outputs.alert(topic, subject, finding.rule, finding.explain(row), bool(timed_out[row]))
         if self._writes_verdicts:
-            yield from outputs.verdicts(events, findings, timed_out, allocations)
+            yield from outputs.verdicts(events, findings, timed_out, batch.incomplete, allocations)
 
     def _judge_trades(self, trades: list[Trade], timed_out: Flags) -> Iterator[Output]:
         rows = rows_of(trades)
-        findings = check(TradeBatch(rows, self.book, self.schedule, self.late_before_ns))
+        findings = check(TradeBatch(rows, own_market(trades), self.book, self.schedule, self.late_before_ns))
         self.coverage.count(findings)
         return trade_outputs(trades, rows, findings, timed_out, self.alerted, self.schedule.rulebook.classes)

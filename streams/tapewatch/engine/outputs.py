@@ -99,6 +99,7 @@ def verdicts(
     events: Sequence[Order | Cross],
     findings: Sequence[Finding],
     timed_out: Flags,
+    incomplete: Flags,
     allocations: Mapping[int, list[Fill]],
 ) -> list[Output]:
     codes = tuple(finding.rule.code for finding in findings)
@@ -106,9 +107,10 @@ def verdicts(
     patterns, places = np.unique(table.view(f"V{len(codes)}").ravel(), return_inverse=True)
     by_pattern = [_judgement(codes, pattern) for pattern in patterns.tolist()]
     judgements = [by_pattern[place] for place in places.tolist()]
-    timed_out_mark = _spliced({"timed_out": True})
-    for row in np.flatnonzero(timed_out).tolist():
-        judgements[row] += timed_out_mark
+    for name, flags in (("timed_out", timed_out), ("incomplete", incomplete)):
+        mark = _spliced({name: True})
+        for row in np.flatnonzero(flags).tolist():
+            judgements[row] += mark
     for row, fills in allocations.items():
         judgements[row] += _spliced({"allocation": [fill.to_json() for fill in fills]})
     # Spliced as bytes, since nearly every order gets a verdict and nothing else.

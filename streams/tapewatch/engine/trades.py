@@ -71,9 +71,11 @@ def rows_of(trades: Sequence[Trade]) -> Records:
     return np.frombuffer(b"".join([trade.row for trade in trades]), ROW)
 
 
-def own_market(trades: Sequence[Trade]) -> Market:
-    """The market that each trade's own row shows, which for most is empty."""
+def own_market(trades: Sequence[Trade]) -> Market | None:
+    """The market that each trade's own row shows, unless none shows any."""
     given = [trade.own_quotes or b"" for trade in trades]
+    if not any(given):
+        return None
     cells = np.frombuffer(b"".join(given), CELL)
     owners = np.repeat(np.arange(len(trades)), [len(one) // CELL.itemsize for one in given])
     ts_ns, quotes = rows_of(trades)["ts"], np.zeros((len(trades), len(EXCHANGES)), CELL)
@@ -104,7 +106,7 @@ def trade_outputs(
             subject = Subject(trade.digest(), ts_ns, trade.id, terms[2], None, option_class)
             broken = [finding for finding in findings if finding.results[n] == Result.FAIL]
             alerted.add(terms, ts_ns, subject.id, [output_id(subject.digest, f.rule.code) for f in broken])
-            for rule, _, explain in broken:
+            for rule, _, explain, _ in broken:
                 explanation = explain(n)
                 explanation.evidence["input"] = row_to_json(rows[n].tolist(), subject.id, trade.own_quotes)
                 yield alert(TRADE_THROUGHS, subject, rule, explanation, bool(timed_out[n]))

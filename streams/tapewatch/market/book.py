@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tapewatch.market.activity import DEFAULT_STALE_NS, Activity
-from tapewatch.market.arrays import Flags, Ints, Records, join
+from tapewatch.market.arrays import Flags, Ints, Records
 from tapewatch.market.cells import COLUMNS, Cells
 from tapewatch.market.doubt import doubt_of, silent_quotes
-from tapewatch.market.exchanges import COLUMN_OF, LETTERS
+from tapewatch.market.exchanges import COLUMN_OF
 from tapewatch.market.gaps import GapLog
-from tapewatch.market.nbbo import CONSOLIDATED_COLUMN, QUOTE_LIFE_NS, CountedQuotes, Market
-from tapewatch.market.prices import ABSENT
+from tapewatch.market.nbbo import QUOTE_LIFE_NS, CountedQuotes, Market
 from tapewatch.market.series_index import KEY, UNLISTED, SeriesIndex
 from tapewatch.market.symbols import Classes
 from tapewatch.market.times import END_OF_TIME_NS
@@ -19,7 +18,6 @@ from tapewatch.market.times import END_OF_TIME_NS
 __all__ = ["COLUMNS", "Book", "Window"]
 
 _CELLS_PER_SCAN = 1 << 18
-_EXCHANGE_OF = np.frombuffer(LETTERS.encode(), np.uint8)
 
 
 class Window(NamedTuple):
@@ -115,7 +113,7 @@ class Book(Cells):
         doubt, forgotten = doubt_of(self.gaps, quotes, self.index.keys.take(series), ts_ns, silent)
         return CountedQuotes(quotes, ts_ns, forgotten, doubt)
 
-    def _window(self, cells: Ints, start_ns: Ints, end_ns: Ints, side: str) -> Window:
+    def during(self, cells: Ints, start_ns: Ints, end_ns: Ints, side: str) -> Window:
         quotes, owners, known = self._stood(cells, start_ns, end_ns)
         # A quote that stops counting never counts again, so its last moment speaks for all the others.
         is_followed = np.append(owners[1:] == owners[:-1], False)[: len(owners)]
@@ -130,34 +128,6 @@ class Book(Cells):
             known[owners[rows[~own.known]]] = False
         prices, doubted = counted.prices[side][:, 0], counted.doubted[side][:, 0]
         return Window(quotes, owners, known, prices, doubted, counted.sampled[:, 0])
-
-    def during(self, cells: Ints, start_ns: Ints, end_ns: Ints, side: str) -> Window:
-        """Before an exchange's own quote counts, consolidated quotes that name it stand in for it."""
-        own = self._window(cells, start_ns, end_ns, side)
-        begins = np.append(True, own.owners[1:] != own.owners[:-1])[: len(own.owners)]
-        heads = np.flatnonzero(begins & ~np.roll(begins, -1) & (own.prices == ABSENT))
-        heads = heads[cells[own.owners[heads]] % COLUMNS != CONSOLIDATED_COLUMN]
-        if not len(heads):
-            return own
-        asked = own.owners[heads]
-        series, columns = np.divmod(cells[asked], COLUMNS)
-        consolidated = series * COLUMNS + CONSOLIDATED_COLUMN
-        before = self._window(consolidated, start_ns[asked], own.quotes["ts"][heads + 1] - 1, side)
-        usable = before.known.copy()
-        names_it = before.quotes[f"{side}_exchange"] == _EXCHANGE_OF[columns[before.owners]]
-        usable[before.owners[~names_it | (before.prices == ABSENT)]] = False
-        owners = np.concatenate([asked[before.owners], own.owners])
-        kept = np.append(usable[before.owners], np.ones(len(own.owners), bool))
-        kept[len(before.owners) + heads[usable]] = False
-        order = np.flatnonzero(kept)[np.argsort(owners[kept], kind="stable")]
-        return Window(
-            join([before.quotes, own.quotes]).take(order),
-            owners.take(order),
-            own.known,
-            np.append(before.prices, own.prices).take(order),
-            np.append(before.doubted, own.doubted).take(order),
-            np.append(before.sampled, own.sampled).take(order),
-        )
 
     def condition_before(self, roots: Ints, contracts: Ints, exchanges: Ints, ts_ns: Ints) -> Ints:
         """Of each exchange's own last quote strictly before a time, in doubt or not; 0 if it has none."""

@@ -52,7 +52,7 @@ def declare_alert(evidence: Mapping[str, Json], caveats: Iterable[str]) -> Outpu
             schema.named("caveat", open_word("One caveat.", caveats)),
         ),
         "sample_age_ns?": count(
-            "With the caveat `sampled_quote`: the age of the oldest sample that counted."
+            "With the caveat `sampled_quote`: the age of the oldest sample that it rests on."
         ),
         "excess?": or_null(
             schema.price("How far the price is past its bound; null if there is no such price.")
@@ -85,6 +85,7 @@ def declare_verdict(codes: Iterable[str], reasons: list[str]) -> OutputType:
             "Those that apply. If none does, the single check `no_rule`.", check, minItems=1
         ),
         "timed_out?": flag("True if it was judged before the quotes had passed its time; otherwise absent."),
+        "incomplete?": flag("True if it was judged without quotes that may have mattered; otherwise absent."),
         "allocation?": schema.list_of(
             "For a cross on NYSE Arca: the required fills. Empty if nothing may execute.", schema.FILL
         ),

@@ -49,12 +49,16 @@ class Audit:
         checked, failed = results.max(axis=0) > 0, (results == Result.FAIL).max(axis=0)
         incomplete = (results.max(axis=0) > Result.FAIL, Result.INCOMPLETE_CHECKS)
         missed = decide(checked & (reported == ACCEPTED), (failed, Result.FAIL), incomplete)
-        yield Finding(self.missed, missed, partial(_explain, batch, findings, Result.FAIL))
+        yield Finding(self.missed, missed, partial(_explain, batch, findings, Result.FAIL), batch.incomplete)
         # ISE's defaults are the rule's limits, more lenient than the values that it really uses.
         inexact = (batch.on(ISE) & (not batch.schedule.rulebook.ise_exact), Result.INEXACT_SETTINGS)
         rejected = checked & (reported == REJECTED)
-        unfounded = decide(rejected, (failed, Result.PASS), incomplete, inexact, (checked, Result.FAIL))
-        yield Finding(self.unfounded, unfounded, partial(_explain, batch, findings, Result.PASS))
+        # A quote that is missing may be the very one on which the exchange rejected.
+        unknown = (batch.incomplete, Result.INCOMPLETE_MARKET), incomplete, inexact
+        unfounded = decide(rejected, (failed, Result.PASS), *unknown, (checked, Result.FAIL))
+        yield Finding(
+            self.unfounded, unfounded, partial(_explain, batch, findings, Result.PASS), batch.incomplete
+        )
 
 
 def _explain(batch: OrderBatch, findings: list[Finding], result: Result, order: int) -> Explanation:

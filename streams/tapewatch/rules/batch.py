@@ -13,9 +13,10 @@ from tapewatch.market.symbols import STOCK, format_series
 from tapewatch.messages.fields import SIDE_NAMES, Json
 from tapewatch.messages.nbbo import describe_market
 from tapewatch.messages.orders import LEG, TERMS, Order
+from tapewatch.rules.caveats import Limits
 from tapewatch.rules.schedule import Schedule, SettingValues, Subjects
 from tapewatch.rules.settings import Setting
-from tapewatch.rules.sight import hide, silent_or_none
+from tapewatch.rules.sight import Case, hide, lacking, limits_of, sample_ages_ns, silent_or_none
 
 
 class OrderBatch:
@@ -73,13 +74,29 @@ class OrderBatch:
     @cached_property
     def market(self) -> Market:
         """By leg, as of each order's own time."""
-        series = self._book.index.find(self.legs["root"], self.legs["contract"])
-        market = self._book.as_of(series, self.by_leg(self.terms["ts"]), self._late_before_ns)
+        ts_ns = self.by_leg(self.terms["ts"])
+        market = self._book.at(self.legs["root"], self.legs["contract"], ts_ns, self._late_before_ns)
         return hide(market, np.repeat(self.silent, self.leg_counts))
 
     @cached_property
     def late(self) -> Flags:
         return self.any(self.market.late)
+
+    @cached_property
+    def incomplete(self) -> Flags:
+        return self.any(self.market.incomplete) | self.silent
+
+    def lacking(self, legs: Flags) -> list[Case]:
+        """For `decide`: the reasons for orders with one of these legs, which lack a national price."""
+        return [(self.any(holds), reason) for holds, reason in lacking(self.market, legs)]
+
+    @cached_property
+    def _sample_ages_ns(self) -> Ints:
+        return -self.least(-sample_ages_ns(self.market))
+
+    def limits(self, order: int) -> Limits:
+        """Of a finding that rests on the legs' NBBO."""
+        return limits_of(bool(self.incomplete[order]), int(self._sample_ages_ns[order]))
 
     @cached_property
     def leg_settings(self) -> SettingValues:

@@ -1,6 +1,6 @@
 """For rules that limit how far through one quote a leg or a trade may be priced."""
 
-from tapewatch.market.exchanges import NAMES
+from tapewatch.market.exchanges import CONSOLIDATED, NAMES
 from tapewatch.market.prices import format_price
 from tapewatch.messages import schema
 from tapewatch.messages.fields import Json
@@ -24,7 +24,8 @@ def describe_breach(side: str, price: int, quoted: int, allowance: int) -> Json:
 def breach_arithmetic(evidence: Json, allowed: str) -> Arithmetic:
     """Against the first exchange of `traded_through` if the evidence has that, else against the NBBO."""
     is_offer, better = evidence["side"] == "ask", evidence.get("traded_through")
-    source = f"{NAMES[ord(better[0]['exchange'])] if better else 'National'} {'offer' if is_offer else 'bid'}"
+    exchange = ord(better[0]["exchange"]) if better else CONSOLIDATED
+    source = f"{'National' if exchange == CONSOLIDATED else NAMES[exchange]} {'offer' if is_offer else 'bid'}"
     steps = [(source, "{quoted}"), (allowed, "+ {allowance}" if is_offer else "− {allowance}")]
     subject = "Leg price" if "legs" in evidence else "Trade price"
     market = (source, "{quoted}", "{quoted}") if better else None

@@ -37,7 +37,7 @@ class Limits(NamedTuple):
 
     caveats: frozenset[Caveat] = frozenset()
     sample_age_ns: int | None = None
-    """The age of the oldest sampled quote that counted."""
+    """The age of the oldest sample that the finding rests on."""
 
     def with_caveats(self, *more: Caveat) -> "Limits":
         return Limits(self.caveats.union(more), self.sample_age_ns)

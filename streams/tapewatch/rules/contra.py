@@ -10,9 +10,11 @@ from tapewatch.messages import schema
 from tapewatch.messages.fields import BUY, Json
 from tapewatch.messages.nbbo import MARKET
 from tapewatch.rules.batch import OrderBatch
+from tapewatch.rules.caveats import Limits
 from tapewatch.rules.evidence import ORDER, SETTINGS, Arithmetic, Evidence, legs, price_against_bound
 from tapewatch.rules.rule import Explanation, Result, decide
 from tapewatch.rules.settings import Setting
+from tapewatch.rules.sight import Case
 
 
 def contra_evidence(source: str, allowed: str, leg_fields: Json, leg_columns: Json) -> Evidence:
@@ -39,14 +41,14 @@ class Contra:
         self.leg_prices = np.where(batch.leg_sides == BUY, asks, bids)
         self.price = batch.net(self.leg_prices)
 
-    def results(self, applies: Flags, allowance: Ints, unquoted_legs: Flags, reason: Result) -> Ints:
-        """`reason` is given for an order with one of `unquoted_legs`."""
+    def results(self, applies: Flags, allowance: Ints, lacking: Sequence[Case]) -> Ints:
+        """`lacking` gives the reasons for the orders without a quote that they need."""
         batch = self._batch
         unknown = (batch.has_stock, Result.STOCK_LEG), (batch.late, Result.LATE)
         fails = batch.price - self.price > allowance
-        return decide(applies, *unknown, (batch.any(unquoted_legs), reason), (fails, Result.FAIL))
+        return decide(applies, *unknown, *lacking, (fails, Result.FAIL))
 
-    def explain(self, order: int, allowance: int, settings: Sequence[Setting]) -> Explanation:
+    def explain(self, order: int, allowance: int, settings: Sequence[Setting], limits: Limits) -> Explanation:
         batch, contra = self._batch, self.price[order]
         price = batch.price[order]
         figures = {"contra": contra, "allowance": allowance, "excess": price - contra}
@@ -61,4 +63,5 @@ class Contra:
             f"{opening} {format_price(price)} is {shown['excess']} above {self._source} of {shown['contra']},"
             f" more than the {shown['allowance']} allowed.",
             batch.evidence(order, price, contra + allowance, **shown),
+            limits=limits,
         )

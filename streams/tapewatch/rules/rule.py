@@ -61,7 +61,7 @@ class Result(IntEnum):
     MULTI_LEG = 18, "A leg of a complex trade (f to t), other than f to s on ISE"
     REOPENING = 19, "A reopening after a halt (J)"
     LATE_REPORT = 20, "Reported late, so the time of execution is unknown (B, D, F, H)"
-    AFTER_HOURS = 21, "Outside regular hours (u, v)"
+    AFTER_HOURS = 21, "Outside regular hours (u, v), or marked as of the extended session"
     CANCEL = 22, "It cancels an earlier trade (A, C, E, G)"
     CROSSED_MARKET = 23, "The NBBO was crossed"
     FLICKER = 24, "The better price had not stood for a whole second"
@@ -95,6 +95,8 @@ class Finding(NamedTuple):
     """A Result for each input."""
     explain: Callable[[int], Explanation]
     """Called only for alerts, so it may take its time. The audit also asks it about passes."""
+    incomplete: Flags | None = None
+    """For a check that reads the NBBO: the inputs that it judged without quotes that may have mattered."""
 
 
 def decide(applies: Flags, *cases: tuple[Flags, Result]) -> Ints:

@@ -71,7 +71,7 @@ class CrossReview:
         self.cross, self._market, self._row, self.price = cross, market, row, price
         self.arca_best = arca_best
         """By side, where the book is given: the price of a consolidated quote that names NYSE Arca."""
-        self.bid, self.ask, self.late = int(market.bid[row]), int(market.ask[row]), bool(market.late[row])
+        self.bid, self.ask = int(market.bid[row]), int(market.ask[row])
         self.allocation = allocate(cross._replace(price=price))
         self.required = Counter({fill.against: fill.size for fill in self.allocation.fills})
         self.reported = Counter[str]()
@@ -154,13 +154,14 @@ class CrossBatch:
     def __init__(
         self, crosses: Sequence[Cross], book: Book, late_before_ns: int, silent: Flags | None = None
     ) -> None:
-        series = book.index.find(
+        self.market = market = book.at(
             np.array([cross.series.root for cross in crosses], np.uint64),
             np.array([cross.series.contract for cross in crosses], np.int64),
+            np.array([cross.ts for cross in crosses]),
+            late_before_ns,
         )
-        market = book.as_of(series, np.array([cross.ts for cross in crosses]), late_before_ns)
         self.silent = silent_or_none(silent, len(crosses))
-        hide(market, self.silent)
+        self.incomplete = hide(market, self.silent).incomplete | self.silent
         arca_best = [{} if c.book is None else _named_for_arca(market, row) for row, c in enumerate(crosses)]
         # Where the book is given, the allocation clears Arca's own quote.
         market.leave_out(ARCA, np.array([cross.book is not None for cross in crosses]))
@@ -173,11 +174,11 @@ class CrossBatch:
 
 
 def each_cross(
-    rule: Rule, kind: str | None = None, *, needs_fills: bool = True
+    rule: Rule, kind: str | None = None
 ) -> Callable[[Test], Callable[[CrossBatch], list[Finding]]]:
-    """Makes `check_crosses` from a test of one cross. `kind` limits it to crosses of that kind.
+    """Makes `check_crosses` from a test of one cross's fills, at the price at which it was really filled.
 
-    A test that `needs_fills` is given the review at the price at which the cross was really filled.
+    `kind` limits it to crosses of that kind.
     """
 
     def test_fills(test: Test, review: CrossReview) -> Result | Explanation:
@@ -191,7 +192,7 @@ def each_cross(
         explanations: dict[int, Explanation] = {}
         for row, review in batch.reviews.items():
             if kind in (None, review.cross.kind):
-                answer = test_fills(test, review) if needs_fills else test(review)
+                answer = test_fills(test, review)
                 if isinstance(answer, Explanation):
                     explanations[row], answer = answer, Result.FAIL
                 results[row] = answer

@@ -14,8 +14,10 @@ from tapewatch.rules.evidence import EXECUTION, SETTINGS, Arithmetic, Evidence, 
 from tapewatch.rules.ise import ON_ISE, TEXT
 from tapewatch.rules.rule import Explanation, Finding, Result, Rule, decide
 from tapewatch.rules.settings import AMOUNT, ONE_PERCENT, PERCENT, Setting, percent_of
+from tapewatch.rules.sight import too_thin
 from tapewatch.rules.tape.batch import TradeBatch
-from tapewatch.rules.tape.better_prices import PRINT, BetterPrices
+from tapewatch.rules.tape.better_prices import BetterPrices
+from tapewatch.rules.tape.print_evidence import PRINT
 
 _HOW_FAR = "How far a leg may trade through the NBBO"
 _SETTINGS = (
@@ -54,6 +56,10 @@ NO_TRADE_THROUGH = Rule(
 
 
 def _allowance(quoted: Ints, amount: Ints, percent: Ints) -> Ints:
+    """A leg that fails at one price fails at every better one.
+
+    Below 100% the allowance grows more slowly than the bid. From 100%, only `amount` can fail a low price.
+    """
     return np.minimum(amount, percent_of(quoted.astype(np.int64), percent))
 
 
@@ -89,17 +95,18 @@ def _test_legs(rule: Rule, batch: OrderBatch, applies: Flags, ask_legs: Flags, b
             f"Leg {first.get('series') or first['stock']} executed at {first['price']}, {breach['excess']}"
             f" {where} of {breach['quoted']}, {limit}{also}.",
             {"price": first["price"], **breach, "legs": described, "input": batch.orders[order].to_json()},
+            limits=batch.limits(order),
         )
 
     tested = ask_legs | bid_legs
-    has_side = (ask_legs & (market.ask != ABSENT)) | (bid_legs & (market.bid != ABSENT))
+    missing = (ask_legs & (market.ask == ABSENT)) | (bid_legs & (market.bid == ABSENT))
     results = decide(
         applies,
         (batch.any(too_high | too_low), Result.FAIL),
         (batch.any(tested & market.late), Result.LATE),
-        (batch.any(tested & ~has_side), Result.NO_NBBO),
+        *batch.lacking(np.where(ask_legs & bid_legs, too_thin(market), missing)),
     )
-    return Finding(rule, results, explain)
+    return Finding(rule, results, explain, batch.incomplete)
 
 
 def check_orders(batch: OrderBatch) -> list[Finding]:
@@ -115,4 +122,4 @@ def check_orders(batch: OrderBatch) -> list[Finding]:
 
 def check_trades(batch: TradeBatch) -> list[Finding]:
     better = BetterPrices(TRADE_THROUGH, batch, batch.is_ise_leg, _allowance)
-    return [Finding(TRADE_THROUGH, better.results(), better.explain)]
+    return [Finding(TRADE_THROUGH, better.results(), better.explain, batch.incomplete)]

@@ -1,8 +1,14 @@
 """Trades as arrays, each beside the market at its time."""
 
-from tapewatch.market.arrays import Flags, Records, byte_set
+from functools import cached_property
+
+import numpy as np
+
+from tapewatch.market.arrays import Flags, Ints, Records, byte_set
 from tapewatch.market.book import Book
-from tapewatch.market.exchanges import ISE
+from tapewatch.market.exchanges import COLUMN_OF, ISE
+from tapewatch.market.nbbo import Market
+from tapewatch.market.rows import last_moment_ns
 from tapewatch.market.times import SECOND_NS
 from tapewatch.rules.schedule import Schedule, SettingValues, Subjects
 from tapewatch.rules.sight import hide, silent_or_none
@@ -11,6 +17,7 @@ LOOK_BACK_NS = SECOND_NS
 """How long before a trade the book still knows the quotes."""
 CANCELS = byte_set("ACEG")
 LEG_PRINTS = byte_set("fghijklmnopqrs")
+ROTATION = ord("R")
 
 
 class TradeBatch:
@@ -19,15 +26,44 @@ class TradeBatch:
     def __init__(
         self,
         trades: Records,
+        own_market: Market | None,
         book: Book,
         schedule: Schedule,
         late_before_ns: int,
         silent: Flags | None = None,
     ) -> None:
         self.trades, self.book = trades, book
-        self.series = book.index.find(trades["root"], trades["contract"])
+        self.own_market = own_market
+        """The quotes that came in each trade's own row, if any did."""
+        self.end_ns = last_moment_ns(trades)
         self.silent = silent_or_none(silent, len(trades))
-        self.market = hide(book.as_of(self.series, trades["ts"], late_before_ns), self.silent)
+        market = book.at(trades["root"], trades["contract"], trades["ts"], late_before_ns)
+        self.market = hide(market, self.silent)
+        self.incomplete = self.market.incomplete | self.silent
         self.is_ise_leg = (trades["exchange"] == ISE) & LEG_PRINTS[trades["condition"]]
         subjects = Subjects(trades["ts"], trades["exchange"], trades["root"], trades["contract"])
         self.settings = SettingValues(schedule, subjects)
+
+    @cached_property
+    def opening(self) -> Flags:
+        """The trade's own exchange was in its opening rotation."""
+        columns = (self.trades[name] for name in ("root", "contract", "exchange", "ts"))
+        opening: Flags = (self.book.condition_before(*columns) == ROTATION) & ~self.market.late
+        return opening
+
+    @cached_property
+    def last_gap_ns(self) -> Ints:
+        """Of each trade's series since its start of day, or 0."""
+        said = self.book.gaps.said(self.trades["root"], self.trades["contract"], self.end_ns)
+        gap_ns = np.maximum(said.gap_of_all_ns, said.gap_of_one_ns)
+        return np.where(gap_ns >= said.started_ns, gap_ns, 0)
+
+    @cached_property
+    def excuse_may_be_hidden(self) -> Flags:
+        """The market may have been crossed or opening, unseen."""
+        trades, gap_ns = self.trades, self.last_gap_ns
+        # A confirmed NBBO does not say whether a gap hid the rotation quote of the trade's own exchange.
+        quoted_ns = self.market.quotes["ts"][np.arange(len(trades)), COLUMN_OF[trades["exchange"]]]
+        quoted_since = (gap_ns <= quoted_ns) & (quoted_ns < trades["ts"])
+        hidden: Flags = (gap_ns > 0) & ~quoted_since
+        return hidden | self.incomplete | self.market.late

@@ -11,7 +11,8 @@ from tapewatch.rules.caveats import Caveat
 from tapewatch.rules.evidence import Evidence
 from tapewatch.rules.rule import Finding, Result, Rule
 from tapewatch.rules.tape.batch import CANCELS, LEG_PRINTS, TradeBatch
-from tapewatch.rules.tape.better_prices import PRINT, BetterPrices
+from tapewatch.rules.tape.better_prices import BetterPrices
+from tapewatch.rules.tape.print_evidence import PRINT
 
 _ARITHMETIC = partial(breach_arithmetic, allowed="Allowed, unless an exception applies that OPRA cannot show")
 RULE = Rule(
@@ -36,4 +37,4 @@ def check_trades(batch: TradeBatch) -> list[Finding]:
     excuses = _EXCUSES[batch.trades["condition"]]
     better = BetterPrices(RULE, batch, excuses == 0, allowance=np.zeros_like)
     # ISE's own rule judges the legs printed there, so they are not counted as excused.
-    return [Finding(RULE, better.results() + excuses * ~batch.is_ise_leg, better.explain)]
+    return [Finding(RULE, better.results() + excuses * ~batch.is_ise_leg, better.explain, batch.incomplete)]
