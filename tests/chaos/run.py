@@ -2,6 +2,7 @@
 
 import argparse
 import random
+import re
 import shutil
 import signal
 import tempfile
@@ -24,8 +25,8 @@ HURRIED = ("--session-timeout", SESSION_TIMEOUT_S, "--snapshot-interval", 0.7)
 UNHURRIED = ("--session-timeout", 10)
 LONGEST_RESUMPTION_S = 30
 BROKER_FAULTS = [
-    "kill_leader", "kill_coordinator", "hang_broker", "rolling_restart", "move_coordinator",
-    "outage_in_rebalance", "hang_in_rebalance", "refuse_first_batches",
+    "kill_leader", "kill_coordinator", "kill_offsets_coordinator", "hang_broker", "rolling_restart",
+    "move_coordinator", "outage_in_rebalance", "hang_in_rebalance", "refuse_first_batches",
 ]  # fmt: skip
 
 
@@ -61,7 +62,8 @@ class Chaos:
         seen = [len(worker.log) for worker in self._running]
         victim.process.send_signal(signal.SIGSTOP)
         time.sleep(SESSION_TIMEOUT_S + 1)
-        eventually(lambda: any(": ready in" in w.log[n:] for w, n in zip(self._running, seen, strict=True)))
+        taken = re.compile(r"(?s)assigned partitions: \[0, 1, 2, 3\].*: ready in")
+        eventually(lambda: any(taken.search(w.log[n:]) for w, n in zip(self._running, seen, strict=True)))
         time.sleep(1)
         victim.process.send_signal(signal.SIGCONT)
         victim.wait_for_log("stopped, to be recovered|handed over")
@@ -90,8 +92,8 @@ class Chaos:
             worker.wait_for_log("assigned partitions")  # one that starts without a broker rightly gives up
         self._wait_for_new_verdicts()
 
-    def _coordinator(self):
-        return self._brokers.coordinator_of(self._deployment.cluster.name(WORKERS_GROUP))
+    def _coordinator(self, group=WORKERS_GROUP):
+        return self._brokers.coordinator_of(self._deployment.cluster.name(group))
 
     def _leader(self):
         return self._brokers.leader_of(self._deployment.cluster.name(QUOTES), self._rng.randrange(PARTITIONS))
@@ -101,6 +103,7 @@ class Chaos:
         node = self._brokers.nodes[choose()]
         node.process.send_signal(how)
         self.resumptions_s.append(self._wait_for_new_verdicts())
+        print(f"  new verdicts after {self.resumptions_s[-1]:.1f} s", flush=True)
         node.stop(kill=True)
         self._brokers.restore()
 
@@ -109,6 +112,9 @@ class Chaos:
 
     def kill_coordinator(self):
         self._lose_broker(self._coordinator, signal.SIGKILL)
+
+    def kill_offsets_coordinator(self):
+        self._lose_broker(lambda: self._coordinator("tapewatch"), signal.SIGKILL)
 
     def hang_broker(self):
         """As when its machine loses power: its connections stay open, and nothing answers."""
@@ -220,9 +226,6 @@ def main():
             print(f"{name}: {dict(Counter(faults))} in {time.monotonic() - started_at:.0f} s")
             print(f"No worker exited, and nothing was lost, repeated or changed: {dict(counts)}")
             print(f"Faust was started afresh {restarts} times")
-            print(
-                f"Seconds from a broker's death to new verdicts: {[round(s, 1) for s in chaos.resumptions_s]}"
-            )
             assert max(chaos.resumptions_s, default=0) <= LONGEST_RESUMPTION_S
     shutil.rmtree(folder)
 

@@ -42,7 +42,7 @@ def test_every_result_is_written_exactly_once_through_worker_faults(kafka, tmp_p
 
 @pytest.mark.timeout(480)
 def test_no_worker_exits_and_every_result_is_written_exactly_once_through_broker_faults(tmp_path):
-    faults = ["kill_leader", "outage_in_rebalance", "refuse_first_batches"]
+    faults = ["kill_offsets_coordinator", "outage_in_rebalance", "refuse_first_batches"]
     with three_brokers(tmp_path) as brokers, Deployment(brokers.address, "", tmp_path) as deployment:
         assert_enough_was_compared(Chaos(deployment, 3, brokers).run(faults))
 

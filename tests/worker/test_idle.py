@@ -1,15 +1,17 @@
 """What Kafka does to an idle worker after minutes or days, with each time-out shortened."""
 
 import time
+from contextlib import closing
 
 import pytest
 
 from deploy.kafka.local_kafka import LocalKafka
 from tapewatch.kafka.lag import input_lag
-from tapewatch.kafka.topics import ORDERS, QUOTES
+from tapewatch.kafka.reader import OffsetLookup, Partition
+from tapewatch.kafka.topics import JOURNAL, ORDERS, QUOTES
 from tests.support.deployment import Deployment, eventually
 from tests.support.events import heartbeat, opening, spread, summary
-from tests.support.worker_steps import REJECTED, running_first, send
+from tests.support.worker_steps import PARTITION, REJECTED, running_first, send
 
 pytestmark = pytest.mark.usefixtures("needs_apache_kafka")
 FORGETFUL = {
@@ -41,8 +43,10 @@ def test_a_worker_goes_on_after_the_broker_has_closed_its_connections_and_forgot
         broker.stop(kill=True)
 
 
-def test_an_idle_worker_renews_the_group_offsets_that_kafka_would_expire(deployment, tmp_path):
-    often = "from tapewatch.worker import partition\npartition._KEEP_ALIVE_S = 4"
+def test_an_idle_worker_renews_the_group_offsets_and_the_journal_that_kafka_would_expire(
+    deployment, tmp_path
+):
+    often = "from tapewatch.worker import partition\npartition._KEEP_ALIVE_S = 1"
     deployment.start_worker(env=running_first(often, tmp_path))
     send(deployment, QUOTES, *opening())
     deployment.wait_until_caught_up()
@@ -53,4 +57,8 @@ def test_an_idle_worker_renews_the_group_offsets_that_kafka_would_expire(deploym
         return not deleted.exception() and any(input_lag(deployment.cluster).values())
 
     eventually(expired)
-    deployment.wait_until_caught_up()
+    journal = Partition(JOURNAL, PARTITION)
+    with closing(OffsetLookup(deployment.cluster)) as offsets:
+        end = offsets.ends([journal])[journal]
+        eventually(lambda: offsets.ends([journal])[journal] > end + 2)
+    eventually(lambda: not any(input_lag(deployment.cluster).values()))

@@ -20,7 +20,7 @@ def input_lag(cluster: Cluster) -> dict[Partition, int]:
     """For each input partition, the offsets that no committed transaction covers yet."""
     counts = cluster.require((QUOTES, ORDERS, SETTINGS))
     places = [Partition(topic, partition) for topic, count in counts.items() for partition in range(count)]
-    # Otherwise the answer would wait for the open transaction of a worker that was killed.
+    # Or the answer would wait for a killed worker of an earlier release, which sent offsets in transactions.
     at_once = {"isolation.level": "read_uncommitted"}
     with closing(OffsetLookup(cluster)) as offsets, closing(cluster.consumer(at_once)) as consumer:
         starts, ends = offsets.starts(places), offsets.ends(places)

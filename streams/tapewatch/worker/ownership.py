@@ -7,8 +7,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from tapewatch.kafka.cluster import Unavailable
+from tapewatch.kafka.reader import Partition
 from tapewatch.worker.context import WorkerContext
+from tapewatch.worker.inputs import input_places
 from tapewatch.worker.partition import OwnedPartition
+from tapewatch.worker.settings_log import SETTINGS_PLACE
 from tapewatch.worker.state import snapshots
 from tapewatch.worker.state.recovery import Abandoned, Recovered, recover
 from tapewatch.worker.state.transactions import TransactionFailed
@@ -39,6 +42,16 @@ class Ownership:
     @property
     def settled(self) -> bool:
         return self.assigned == frozenset(self.owned.copy())
+
+    def committed_offsets(self) -> dict[Partition, int]:
+        """Of the open partitions that have committed. Any thread may call it."""
+        offsets: dict[Partition, int] = {}
+        for partition, owned in self.owned.copy().items():
+            if owned.has_committed:
+                position = owned.committed
+                offsets |= dict(zip(input_places(partition), position.read, strict=True))
+                offsets |= {SETTINGS_PLACE: position.settings} if partition == 0 else {}
+        return offsets
 
     def reconcile(self) -> None:
         for partition in [partition for partition, opening in self._opening.items() if opening.done()]:

@@ -32,9 +32,8 @@ _WORTH_A_COMMIT = 2_000
 _GATHER_S = 0.1
 _LONGEST_COMMIT_S = 45
 _QUIET_AFTER_S = 0.5
-# The group's offsets are only for lag monitors, and cost two more round trips.
-_GROUP_INTERVAL_S = 1
-# Kafka forgets an idle group's offsets, transactional id and journal, after days.
+_POSITION_INTERVAL_S = 1
+# Kafka forgets an idle partition's transactional id and journal, after days.
 _KEEP_ALIVE_S = 600
 
 
@@ -63,12 +62,13 @@ class OwnedPartition:
         now = time.monotonic()
         self._timeouts = EventTimeouts(context.options.wait_s, now)
         self._nbbo = NbboFeed(self.engine)
-        self._ends = self._committed = self._sent.read
+        self._ends = self._sent.read
+        self.committed = self._sent
+        """Any thread may read it."""
         self.has_committed = False
         self._oldest_read_at: float | None = None
         self._has_alerts = False
-        self._nbbo_at, self._sent_at, self._group_at = now, 0.0, 0.0
-        self._group_holds: tuple[InputOffsets, int] | None = None
+        self._nbbo_at, self._sent_at = now, 0.0
         self._unsaved_since: float | None = None
         self._committer = ThreadPoolExecutor(1, f"commit-{partition}")
         self._committing: Future[None] | None = None
@@ -159,22 +159,21 @@ class OwnedPartition:
         now = time.monotonic()
         if not self.is_free() or (not self.pressing and now - self._sent_at < _GATHER_S):
             return
-        # The extras slow a transaction down, so they join one with alerts only when they are overdue.
-        leeway_s = _GROUP_INTERVAL_S * self._has_alerts
-        if now - self._nbbo_at >= _GATHER_S + leeway_s:
+        # NBBO updates slow a transaction down, so they join one with alerts only when they are overdue.
+        if now - self._nbbo_at >= _GATHER_S + _POSITION_INTERVAL_S * self._has_alerts:
             self.outputs += self._nbbo.take(
                 int(nbbo_per_second * min(now - self._nbbo_at, 2 * _GATHER_S)) + 1
             )
             self._nbbo_at = now
-        group_is_behind = self._group_holds != (self.inputs.position, self.settings_position)
-        to_group = group_is_behind and now - self._group_at >= _GROUP_INTERVAL_S + leeway_s
-        if self.outputs or to_group:
-            self._start_commit(to_group)
+        has_read = (self._sent.read, self._sent.settings) != (self.inputs.position, self.settings_position)
+        # The first commit records this worker's rules, and the position that it may have salvaged.
+        if self.outputs or not self._sent_at or (has_read and now - self._sent_at >= _POSITION_INTERVAL_S):
+            self._start_commit()
             self._unsaved_since = self._unsaved_since or now
-        elif now - self._group_at >= _KEEP_ALIVE_S:
-            self._start_commit(to_group=True)
+        elif now - self._sent_at >= _KEEP_ALIVE_S:
+            self._start_commit()
 
-    def _start_commit(self, to_group: bool) -> Future[None]:
+    def _start_commit(self) -> Future[None]:
         engine, last = self.engine, self._sent
         self._sent = self._sent._replace(
             sequence=self._sent.sequence + 1,
@@ -186,19 +185,15 @@ class OwnedPartition:
             judged_through_ns=engine.judged_through_ns,
         )
         self._sent.assert_follows(last)
-        commit = Commit(
-            self.outputs, self._sent, engine.alerted.take_news(), self._unrecorded_roots, to_group
-        )
+        commit = Commit(self.outputs, self._sent, engine.alerted.take_news(), self._unrecorded_roots)
         oldest_read_at, self._oldest_read_at, self._unrecorded_roots = self._oldest_read_at, None, None
         self.outputs, self._has_alerts, self._sent_at = [], False, time.monotonic()
-        if to_group:
-            self._group_at, self._group_holds = time.monotonic(), (self._sent.read, self._sent.settings)
         self._committing = self._committer.submit(self._commit, commit, oldest_read_at)
         return self._committing
 
     def _commit(self, commit: Commit, oldest_read_at: float | None) -> None:
         self._transactions.commit(commit)
-        self._committed, self.has_committed = commit.position.read, True
+        self.committed, self.has_committed = commit.position, True
         self._context.written.update(Counter(map(itemgetter(0), commit.outputs)))
         if oldest_read_at and self._context.observe_latency:
             self._context.observe_latency(time.monotonic() - oldest_read_at)
@@ -208,7 +203,7 @@ class OwnedPartition:
 
         Recovery will read the journal from `journal_end`. Any earlier offset would do as well.
         """
-        committed = self._start_commit(to_group=True)
+        committed = self._start_commit()
         position, arrays, aliases = self._sent, capture(self.engine), self.inputs.classes.aliases
         unsaved_since, self._unsaved_since = self._unsaved_since or self._sent_at, None
         salvaged, self._salvaged = self._salvaged, False
@@ -248,7 +243,7 @@ class OwnedPartition:
         return PartitionStatus(
             self.partition,
             InputOffsets(
-                *(max(0, end - done) for end, done in zip(self._ends, self._committed, strict=True))
+                *(max(0, end - done) for end, done in zip(self._ends, self.committed.read, strict=True))
             ),
             engine.quote_clock.now_ns(at_end=self.inputs.position.quotes >= self._ends.quotes),
             len(engine.book.index),

@@ -14,6 +14,7 @@ from tapewatch.kafka.reader import ATTEMPT_S, InputRemoved, OffsetLookup, Partit
 from tapewatch.kafka.topics import JOURNAL
 from tapewatch.market.errors import CannotRun, quoted
 from tapewatch.worker.context import WorkerContext
+from tapewatch.worker.group_offsets import GroupOffsets
 from tapewatch.worker.inputs import InputOffsets, input_places
 from tapewatch.worker.ownership import Ownership
 from tapewatch.worker.partition import OwnedPartition
@@ -66,6 +67,7 @@ class Runner:
             settings = SettingsLog(context.cluster, context.schedule, context.first_setting)
             self._settings = stack.enter_context(closing(settings))
             stack.callback(self.ownership.close)
+            stack.enter_context(closing(GroupOffsets(context.cluster, self.ownership.committed_offsets)))
             stack.callback(context.stopping.set)
             try:
                 while not context.stopping.is_set():

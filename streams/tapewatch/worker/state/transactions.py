@@ -2,17 +2,17 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message
 
 from tapewatch.engine.alerted import AlertedTrade
 from tapewatch.engine.outputs import DEAD_LETTERS, Output
 from tapewatch.kafka.cluster import Cluster, describe
 from tapewatch.kafka.sender import produce
-from tapewatch.kafka.topics import JOURNAL, ORDERS, QUOTES, SETTINGS, definitions
+from tapewatch.kafka.topics import JOURNAL, definitions
 from tapewatch.market.errors import CannotRun
 from tapewatch.worker.dead_letters import shortened
 from tapewatch.worker.state.journal import Position, RootsChange, journal_records
@@ -25,7 +25,6 @@ _BATCH_BYTES = 900_000
 _TIMED_OUT_HEADER = {"timed-out": b"true"}
 _REFUSALS = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
     KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
     KafkaError.INVALID_TRANSACTION_TIMEOUT,
@@ -41,8 +40,6 @@ class Commit(NamedTuple):
     position: Position
     alerted: list[AlertedTrade]
     roots: RootsChange | None
-    to_group: bool
-    """Whether the consumer group gets the offsets too."""
 
 
 class Transactions:
@@ -64,8 +61,6 @@ class Transactions:
                 "queue.buffering.max.messages": 500_000,
             }
         )
-        with closing(cluster.consumer()) as consumer:
-            self._group = consumer.consumer_group_metadata()
         self._run(self._start)
 
     def _start(self) -> None:
@@ -89,19 +84,8 @@ class Transactions:
                 produce(producer, names[topic], shortened(value, self._most_bytes), key)
             else:
                 produce(producer, names[topic], value, key)
-        # Step 3: the group's offsets, which only lag monitors read.
-        if commit.to_group:
-            offsets = self._group_offsets(commit.position)
-            self._retrying(
-                lambda: producer.send_offsets_to_transaction(offsets, self._group, _CALL_TIMEOUT_S)
-            )
-        # Step 4: all of it becomes visible, or none does.
+        # Step 3: all of it becomes visible, or none does.
         self._retrying(lambda: producer.commit_transaction(_CALL_TIMEOUT_S))
-
-    def _group_offsets(self, position: Position) -> list[TopicPartition]:
-        read = {QUOTES: position.read.quotes, ORDERS: position.read.orders}
-        read |= {SETTINGS: position.settings} if self._partition == 0 else {}
-        return [TopicPartition(self._names[topic], self._partition, offset) for topic, offset in read.items()]
 
     def _retrying(self, call: Callable[[], object]) -> None:
         deadline = time.monotonic() + _TRANSACTION_TIMEOUT_MS / 1000
