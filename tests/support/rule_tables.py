@@ -82,6 +82,16 @@ def market(table):
     return [quote for row in rows(table) for quote in quotes(row.series, row.quotes)]
 
 
+def gap(more=""):
+    """Of every class, half a minute old, unless it says otherwise."""
+    return {"type": "gap", "ts": at(-30)} | terms(more)
+
+
+def trade(ref, exchange, price, condition, more=""):
+    event = {"type": "trade", "ts": NOW_NS, "id": ref, "series": series("C40"), "exchange": exchange}
+    return event | {"price": price, "size": 3, "condition": condition} | terms(more)
+
+
 def order(exchange, leg_text, price, more=""):
     """An order, or an execution if the legs have prices."""
     event = {"type": "execution" if "@" in leg_text else "order", "ts": NOW_NS, "id": "it", "qty": 1}
@@ -113,6 +123,11 @@ def findings(events, rules_file=None, codes=CODES):
     for alert in of_type(outputs, "alert"):
         assert_described(alert)
     return findings_of(outputs, codes)
+
+
+def alerts(events):
+    findings(events)
+    return of_type(run(sorted(events, key=lambda event: event["ts"])), "alert")
 
 
 def result(code, events, rules_file=None):

@@ -117,3 +117,21 @@ def test_a_spreadsheet_neither_runs_nor_rounds_a_cell(member, cell):
     store.add(alert(1, member=member), PLACE, 0)
     (row,) = csv.DictReader(io.StringIO(alerts_csv(store.page({}, None, 1).alerts).decode("utf-8-sig")))
     assert row["member"] == cell
+
+
+@pytest.mark.parametrize(
+    ("fields", "cells"),
+    [
+        ({}, ["", "", "", ""]),
+        (
+            {"caveats": ["a", "b"], "sample_age_ns": 0, "excess": "0.05", "at_stake": "35.00"},
+            ["a b", "0", "0.05", "35.00"],
+        ),
+        ({"caveats": ["=1"], "excess": "=2", "at_stake": None}, ["'=1", "", "'=2", ""]),
+    ],
+)
+def test_the_export_has_the_caveats_and_the_figures_of_an_alert_that_has_them(fields, cells):
+    store = AlertStore()
+    store.add(alert(1, **fields), PLACE, 0)
+    (row,) = csv.DictReader(io.StringIO(alerts_csv(store.page({}, None, 1).alerts).decode("utf-8-sig")))
+    assert [row[name] for name in ("caveats", "sample_age_ns", "excess", "at_stake")] == cells

@@ -259,9 +259,12 @@ def test_an_order_is_followed_to_its_page_and_its_markup_stays_text(page, worker
         page.get_by_text("Export CSV").click()
     (row,) = csv.DictReader(io.StringIO(download.value.path().read_text("utf-8-sig")))
     assert (row["ref"], row["member"]) == (ORDER_ID, "'" + MEMBER)
+    assert (row["caveats"], row["at_stake"]) == ("rule_replaced", "15.00")
+    expect(page.locator(".feed")).to_contain_text("Caveats: rule replaced")
 
     page.locator(".feed .message").click()
     expect(page.locator(".citation")).to_have_text("NYSE Arca Rule 6.91 Commentary .05")
+    expect(page.locator(".banner")).to_contain_text("The exchange has since replaced this rule")
     assert {ORDER_ID, MEMBER} <= set(page.locator(".facts dd").all_text_contents())
     assert page.locator("main img, #bold").count() == 0
     assert page.locator(".steps td.number").all_text_contents() == ["1.05", "+ 0.15", "1.20", "1.35", "0.15"]

@@ -28,7 +28,10 @@ class Rule(NamedTuple):
 
 
 class Result(IntEnum):
-    """A check's result for one input. Those after FAIL name a reason or an excuse."""
+    """A check's result for one input. Those after FAIL name a reason or an excuse.
+
+    A released number never changes, so a new one takes the next that is free.
+    """
 
     meaning: str
 

@@ -9,8 +9,8 @@ _MULTIPLIER = 100
 
 
 def excess_and_stake(evidence: Json) -> Json:
-    """Both are null unless the evidence has a price and a bound."""
-    if "price" not in evidence or "bound" not in evidence:
+    """Both are null unless the evidence has a price, a bound and the input."""
+    if not evidence.keys() >= {"price", "bound", "input"}:
         return {"excess": None, "at_stake": None}
     excess = int(abs(Decimal(evidence["price"]) - Decimal(evidence["bound"])) * DOLLAR)
     return {"excess": format_price(excess), "at_stake": format_price(excess * _shares(evidence))}

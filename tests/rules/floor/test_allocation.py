@@ -46,17 +46,17 @@ def test_a_customer_cross(row):
 
 
 @each_row("""
-    case                           | interest           | terms     | allocation
-    40% and then market makers     | mm1=25 mm2=25      |           | cross=20 mm1=25 mm2=5
-    40% of 42 rounds down          | cust=8 mm=50       |           | cust=8 cross=16 mm=26
-    40% of 2 is nothing            | cust=48 mm=50      |           | cust=48 mm=2
-    the facilitator has the rest   | mm=7               |           | cross=43 mm=7
-    a non-member goes first        | mm=50 non=10       |           | non=10 cross=16 mm=24
-    members and firms get nothing  | mem=9 g=9 firm=9   |           | cross=50
-    a better market maker is first | mm1=50 mm2=10@1.45 |           | mm2=10 cross=16 mm1=24
-    a G facilitator yields         | firm=10 mm=50      | g_exempt  | firm=10 cross=16 mm=24
-    a better bid bars the rest     | cust=8 mm=9 mmbid=1@1.51 |     | cust=8
-    a seller meets bids only       | cust=8 custbid=5   | side=sell | custbid=5 cross=45
+    case                           | interest                 | terms     | allocation
+    40% and then market makers     | mm1=25 mm2=25            |           | cross=20 mm1=25 mm2=5
+    40% of 42 rounds down          | cust=8 mm=50             |           | cust=8 cross=16 mm=26
+    40% of 2 is nothing            | cust=48 mm=50            |           | cust=48 mm=2
+    the facilitator has the rest   | mm=7                     |           | cross=43 mm=7
+    a non-member goes first        | mm=50 non=10             |           | non=10 cross=16 mm=24
+    members and firms get nothing  | mem=9 g=9 firm=9         |           | cross=50
+    a better market maker is first | mm1=50 mm2=10@1.45       |           | mm2=10 cross=16 mm1=24
+    a G facilitator yields         | firm=10 mm=50            | g_exempt  | firm=10 cross=16 mm=24
+    a better bid bars the rest     | cust=8 mm=9 mmbid=1@1.51 |           | cust=8
+    a seller meets bids only       | cust=8 custbid=5         | side=sell | custbid=5 cross=45
 """)
 def test_a_facilitation(row):
     assert allocation("facilitation", row) == sizes(row.allocation)

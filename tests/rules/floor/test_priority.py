@@ -26,21 +26,21 @@ def test_reported_fills_must_honour_priority(row):
 
 
 @each_row("""
-    case                          | kind         | interest       | fills                       | result
-    a better bid bars a buy       | facilitation | custbid=5@1.51 | cross=50                    | fail
-    in the crowd too              | facilitation | mmbid=5@1.51   | cross=50                    | fail
-    an equal bid does not         | facilitation | custbid=5      | cross=50                    | pass
-    barred, and not crossed       | facilitation | mmbid=5@1.51 cust=8 | cust=8                 | pass
-    left to floor_solicited       | solicited    | custbid=5@1.51 | cross=50                    | pass
-    filled through an offer       | regular      | cust=8@1.55    | cross=50@1.56               | fail
-    filled at a Customer's offer  | regular      | cust=8@1.55    | cross=50@1.55               | fail
-    filled under a bid            | regular      | custbid=8@1.45 | cross=50@1.44               | fail
-    filled clear of the offer     | regular      | cust=8         | cross=50@1.49               | pass
-    one part through it           | regular      | cust=8@1.55    | cross=40 cross=10@1.56      | fail
-    the offer was cleared first   | regular      | cust=8@1.55    | cust=8@1.55 cross=42@1.56   | pass
-    a seller got less than it asked | regular    | cust=8         | cust=8@1.49 cross=42        | fail
-    a buyer paid more than it bid | regular      | custbid=8      | custbid=8@1.51 cross=42     | fail
-    a seller got more             | regular      | cust=8@1.45    | cust=8 cross=42             | pass
+    case                         | kind         | interest            | fills                     | result
+    a better bid bars a buy      | facilitation | custbid=5@1.51      | cross=50                  | fail
+    in the crowd too             | facilitation | mmbid=5@1.51        | cross=50                  | fail
+    an equal bid does not        | facilitation | custbid=5           | cross=50                  | pass
+    barred, and not crossed      | facilitation | mmbid=5@1.51 cust=8 | cust=8                    | pass
+    left to floor_solicited      | solicited    | custbid=5@1.51      | cross=50                  | pass
+    filled through an offer      | regular      | cust=8@1.55         | cross=50@1.56             | fail
+    filled at a Customer's offer | regular      | cust=8@1.55         | cross=50@1.55             | fail
+    filled under a bid           | regular      | custbid=8@1.45      | cross=50@1.44             | fail
+    filled clear of the offer    | regular      | cust=8              | cross=50@1.49             | pass
+    one part through it          | regular      | cust=8@1.55         | cross=40 cross=10@1.56    | fail
+    the offer was cleared first  | regular      | cust=8@1.55         | cust=8@1.55 cross=42@1.56 | pass
+    a seller got too little      | regular      | cust=8              | cust=8@1.49 cross=42      | fail
+    a buyer paid too much        | regular      | custbid=8           | custbid=8@1.51 cross=42   | fail
+    a seller got more            | regular      | cust=8@1.45         | cust=8 cross=42           | pass
 """)
 def test_priority_on_both_sides_and_at_the_prices_really_filled(row):
     assert verdict(cross(row.kind, row.interest, fills=row.fills)).checks["floor_priority"] == row.result

@@ -76,11 +76,11 @@ def test_ticks_from_the_rules_file(row):
 
 
 @each_row("""
-    case                                     | legs              | price | result
-    1 dime, 4 nickels: -2.10 + 0.30          | +1C40 -4C45       | -1.80 | pass
-    a cent less credit                       | +1C40 -4C45       | -1.79 | fail
-    a nickel among the least: -4.85 + 0.50   | +1C40 +1C45 -3C40j | -4.35 | pass
-    a cent less credit                       | +1C40 +1C45 -3C40j | -4.34 | fail
+    case                                   | legs               | price | result
+    1 dime, 4 nickels: -2.10 + 0.30        | +1C40 -4C45        | -1.80 | pass
+    a cent less credit                     | +1C40 -4C45        | -1.79 | fail
+    a nickel among the least: -4.85 + 0.50 | +1C40 +1C45 -3C40j | -4.35 | pass
+    a cent less credit                     | +1C40 +1C45 -3C40j | -4.34 | fail
 """)
 def test_each_end_takes_its_smallest_mpv_even_when_that_is_widened(row):
     widening = settings("N filter_nickel=0.50 class=XYZ until=9")

@@ -2,14 +2,9 @@
 
 import pytest
 
-from tests.support.rule_tables import NOW_NS, each_row, findings, quotes, series, settings, terms
+from tests.support.rule_tables import each_row, findings, quotes, settings, trade
 
 CBOE = quotes("C40", "C 1.40x1.55")
-
-
-def trade(ref, exchange, price, condition, more=""):
-    event = {"type": "trade", "ts": NOW_NS, "id": ref, "series": series("C40"), "exchange": exchange}
-    return event | {"price": price, "size": 3, "condition": condition} | terms(more)
 
 
 def alert(events):
