@@ -45,11 +45,29 @@ groups:
         annotations:
           summary: Lag on {{ $labels.topic }} partition {{ $labels.partition }} keeps growing. Add workers.
 
+      - record: tapewatch:checks_in_doubt:rate5m
+        expr: >-
+          sum by (job, code) (
+            rate(tapewatch_not_evaluated_total{reason=~"feed_gap|feed_silent|sampled|incomplete_market"}[5m])
+            or rate(tapewatch_excused_total{reason="crossed_market"}[5m])
+            or rate(tapewatch_incomplete_total[5m]))
+
+      - alert: TapewatchMarketInDoubt
+        expr: >-
+          tapewatch:checks_in_doubt:rate5m
+          > 0.1 * sum by (job, code) (rate(tapewatch_checks_total{result!="excused"}[5m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over a tenth of the checks of {{ $labels.code }} meet quotes in doubt. Check the feed."
+
       - alert: TapewatchCheckBlind
         expr: >-
-          sum by (job, code)
-            (rate(tapewatch_not_evaluated_total{reason=~"no_nbbo|no_exchange_quote|late|no_condition"}[5m]))
-          > sum by (job, code) (rate(tapewatch_checks_total{result=~"pass|fail"}[5m]))
+          sum by (job, code) (
+            rate(tapewatch_not_evaluated_total{reason=~"no_nbbo|no_exchange_quote|late|no_condition"}[5m])
+            or tapewatch:checks_in_doubt:rate5m)
+          > sum by (job, code) (
+            rate(tapewatch_checks_total{result=~"pass|fail"}[5m]) or -rate(tapewatch_incomplete_total[5m]))
         for: 5m
         labels: {severity: critical}
         annotations:

@@ -229,3 +229,31 @@ tests:
         exp_samples:
           - {labels: '{alertname="TapewatchRulesDiffer"}', value: 1}
           - {labels: '{alertname="TapewatchWrongPartition", topic="orders.incoming"}', value: 1}
+
+  - name: after an hour in the clear, a fifth of one check is in doubt and most of another
+    interval: 1m
+    input_series:
+      - series: tapewatch_partitions_owned
+        values: 2x80
+      - series: tapewatch_checks_total{code="a", result="pass"}
+        values: 0+100x80
+      - series: tapewatch_incomplete_total{code="a"}
+        values: 0x60 20+20x20
+      - series: tapewatch_checks_total{code="b", result="pass"}
+        values: 0+100x80
+      - series: tapewatch_incomplete_total{code="b"}
+        values: 0x60 40+40x20
+      - series: tapewatch_not_evaluated_total{code="b", reason="feed_gap"}
+        values: 0x60 15+15x20
+      - series: tapewatch_excused_total{code="b", reason="crossed_market"}
+        values: 0x60 15+15x20
+    promql_expr_test:
+      - eval_time: 60m
+        expr: *firing
+        exp_samples: []
+      - eval_time: 75m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TapewatchMarketInDoubt", code="a"}', value: 1}
+          - {labels: '{alertname="TapewatchMarketInDoubt", code="b"}', value: 1}
+          - {labels: '{alertname="TapewatchCheckBlind", code="b"}', value: 1}

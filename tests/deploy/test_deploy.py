@@ -75,9 +75,9 @@ def test_every_alerting_rule_has_a_unit_test_and_a_line_in_the_docs():
 
 
 def test_blind_means_the_same_to_prometheus_as_to_the_coverage_summary():
-    reasons = [result.reason for result in Result if result.outcome == "not_evaluated"]
-    starving = {reason for reason in reasons if CheckCoverage("any", 0, 0, {reason: 1}, {}).blind}
-    assert set(re.search(r'reason=~"(.*?)"', ALERTS)[1].split("|")) == starving
+    reasons = [result.reason for result in Result if result.reason]
+    starving = {reason for reason in reasons if CheckCoverage("any", 0, 0, {reason: 1}, {}, 0).blind}
+    assert set("|".join(re.findall(r'reason=~?"(.*?)"', ALERTS)).split("|")) == starving
 
 
 def test_compose_accepts_its_file():

@@ -11,6 +11,7 @@ _INPUTS = {
     "stock_quote": "stock quotes",
     "trade": "trades",
     "order": "orders, executions and crosses",
+    "gap": "gaps",
     "duplicate": "repeats dropped",
     "timed_out": "judged by time-out",
 }
@@ -25,9 +26,8 @@ def print_coverage(events: Mapping[str, int], checks: Sequence[CheckCoverage]) -
     say(_ROW.format("check", "passed", "failed", "not evaluated", "excused", "why"), "bold")
     for check in checks:
         counts = (check.passed, check.failed, sum(check.not_evaluated.values()), sum(check.excused.values()))
-        why = ", ".join(
-            f"{reason} {times:,}" for reason, times in (check.not_evaluated | check.excused).items()
-        )
+        reasons = check.not_evaluated | check.excused | {"judged while incomplete": check.incomplete}
+        why = ", ".join(f"{reason} {times:,}" for reason, times in reasons.items() if times)
         say(_ROW.format(check.code, *(f"{count:,}" for count in counts), why).rstrip())
     for check in checks:
         if check.blind:

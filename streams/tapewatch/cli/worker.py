@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import sys
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import click
@@ -16,6 +17,7 @@ from tapewatch.cli.web_options import WebOptions, web_options
 from tapewatch.engine.engine import Timing
 from tapewatch.kafka.cluster import Cluster
 from tapewatch.market.errors import CannotRun
+from tapewatch.market.times import SECOND_NS
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.web.site import install
 from tapewatch.worker.app import Worker
@@ -60,6 +62,14 @@ async def _serve(cluster: Cluster, rulebook: Rulebook, options: WorkerOptions, w
     help="How long an event waits on a quote partition that is silent.",
 )
 @option(
+    "--silent-after",
+    "silent_after_s",
+    type=click.IntRange(0, 10**9),
+    metavar="SECONDS",
+    default=Timing.silent_after_ns // SECOND_NS,
+    help="An event that times out this far past the last quote and heartbeat is not evaluated.",
+)
+@option(
     "--snapshot-interval",
     "snapshot_interval_s",
     type=SECONDS,
@@ -100,6 +110,7 @@ def worker(
     web: WebOptions,
     timing: Timing,
     wait_ms: int,
+    silent_after_s: int,
     json_logs: bool,
     **options: Any,
 ) -> None:
@@ -108,4 +119,5 @@ def worker(
     SIGTERM or Ctrl-C commits, saves the book and hands the partitions over.
     """
     log_to_stderr(stamped=True, as_json=json_logs)
+    timing = replace(timing, silent_after_ns=silent_after_s * SECOND_NS)
     asyncio.run(_serve(cluster, rulebook, WorkerOptions(timing, wait_ms / 1000, **options), web))

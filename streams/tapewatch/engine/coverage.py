@@ -8,6 +8,11 @@ import numpy as np
 
 from tapewatch.rules.rule import Finding, Result
 
+_LACKED_DATA = (
+    Result.NO_NBBO, Result.NO_EXCHANGE_QUOTE, Result.LATE, Result.NO_CONDITION, Result.FEED_GAP,
+    Result.FEED_SILENT, Result.SAMPLED, Result.INCOMPLETE_MARKET, Result.CROSSED_MARKET,
+)  # fmt: skip
+
 
 class CheckCoverage(NamedTuple):
     code: str
@@ -15,12 +20,15 @@ class CheckCoverage(NamedTuple):
     failed: int
     not_evaluated: dict[str, int]
     excused: dict[str, int]
+    incomplete: int
+    """Of those that passed or failed, how many were judged without quotes that may have mattered."""
 
     @property
     def blind(self) -> bool:
-        """Most of what it should have judged lacked market data."""
-        starved = ("no_nbbo", "no_exchange_quote", "late", "no_condition")
-        return sum(self.not_evaluated.get(reason, 0) for reason in starved) > self.passed + self.failed
+        """Most of what it should have judged lacked market data, wholly or in part."""
+        reasons = self.not_evaluated | self.excused
+        unseen = self.incomplete + sum(reasons.get(str(result.reason), 0) for result in _LACKED_DATA)
+        return unseen > self.passed + self.failed - self.incomplete
 
 
 class Coverage:
@@ -28,6 +36,8 @@ class Coverage:
 
     def __init__(self) -> None:
         self.results = Counter[tuple[str, Result]]()
+        self.incomplete = Counter[str]()
+        """By code, the passes and failures that rested on an incomplete market."""
         self.events = Counter[str]()
         """Inputs by type, with `duplicate` for redelivered ones and `timed_out` for those judged so."""
 
@@ -36,14 +46,19 @@ class Coverage:
             for result, times in enumerate(np.bincount(finding.results).tolist()):
                 if result and times:
                     self.results[finding.rule.code, Result(result)] += times
+            if finding.incomplete is not None and finding.incomplete.any():
+                judged = (finding.results == Result.PASS) | (finding.results == Result.FAIL)
+                self.incomplete[finding.rule.code] += int(np.count_nonzero(judged & finding.incomplete))
         if unchecked := int(np.count_nonzero(~np.any([finding.results for finding in findings], axis=0))):
             self.results["no_rule", Result.NO_RULE] += unchecked
 
     def by_check(self) -> list[CheckCoverage]:
-        return summarise(self.results.copy().items())
+        return summarise(self.results.copy().items(), self.incomplete)
 
 
-def summarise(counts: Iterable[tuple[tuple[str, Result], int]]) -> list[CheckCoverage]:
+def summarise(
+    counts: Iterable[tuple[tuple[str, Result], int]], incomplete: Counter[str]
+) -> list[CheckCoverage]:
     by_code: dict[str, Counter[Result]] = {}
     for (code, result), times in sorted(counts):
         by_code.setdefault(code, Counter())[result] += times
@@ -53,7 +68,12 @@ def summarise(counts: Iterable[tuple[tuple[str, Result], int]]) -> list[CheckCov
 
     return [
         CheckCoverage(
-            code, r[Result.PASS], r[Result.FAIL], reasons(r, "not_evaluated"), reasons(r, "excused")
+            code,
+            r[Result.PASS],
+            r[Result.FAIL],
+            reasons(r, "not_evaluated"),
+            reasons(r, "excused"),
+            incomplete[code],
         )
         for code, r in by_code.items()
     ]

@@ -33,7 +33,7 @@ from tapewatch.market.rows import (
     kinds,
     last_moment_ns,
 )
-from tapewatch.market.symbols import well_formed
+from tapewatch.market.symbols import STOCK, well_formed
 from tapewatch.market.times import END_OF_TIME_NS, HOUR_NS, MILLISECOND_NS, SECOND_NS, eastern_day
 from tapewatch.messages.crosses import Cross, Fill
 from tapewatch.messages.orders import Order
@@ -65,6 +65,8 @@ class Timing:
     """How far out of time order a partition's quotes may be."""
     history_ns: int = 5 * SECOND_NS
     """How far behind the quotes an event may arrive and still be judged."""
+    silent_after_ns: int = 60 * SECOND_NS
+    """An event that times out this far past its class's quotes and the last heartbeat has no known market."""
 
 
 class Arrivals(NamedTuple):
@@ -75,6 +77,15 @@ class Arrivals(NamedTuple):
 
 
 _NO_ARRIVALS = Arrivals()
+
+
+def _root_and_time(event: Order | Cross | Trade) -> tuple[int, int]:
+    if isinstance(event, Trade):
+        (row,) = rows_of([event])
+        return int(row["root"]), int(row["ts"])
+    if isinstance(event, Cross):
+        return event.series.root, event.ts
+    return next(leg.root for leg in event.legs if leg.contract != STOCK), event.ts
 
 
 class Engine:
@@ -94,6 +105,7 @@ class Engine:
         self.alerted = AlertedTrades()
         self.late_before_ns = 0
         self.judged_through_ns = 0
+        self.last_heartbeat_ns = 0
         self._tidied_ns = 0
 
     @property
@@ -145,6 +157,8 @@ class Engine:
         found = kind_bytes[others]
         for kind, name in _KIND_NAMES.items():
             self.coverage.events[name] += int(np.count_nonzero(found == kind))
+        if len(beats := others[found == HEARTBEAT]):
+            self.last_heartbeat_ns = int(tape.rows["ts"][beats[-1]])
         if len(scoped := others[is_scoped(found)]):
             self.book.gaps.apply(tape.rows.take(scoped), self.quote_clock.steady_ns)
         if len(prints := others[found == TRADE]):
@@ -212,13 +226,24 @@ class Engine:
             self.book.drop_expired(self._tidied_ns - HOUR_NS)
             self.alerted.forget_before(eastern_day(self._tidied_ns) - 1)
 
+    def _silent(self, events: Sequence[Order | Cross | Trade], timed_out: Flags) -> Flags:
+        silent = np.zeros(len(events), bool)
+        if len(places := np.flatnonzero(timed_out)):
+            roots, ts_ns = zip(*(_root_and_time(events[place]) for place in places.tolist()), strict=True)
+            quoted_ns = self.book.last_quote_ns(np.array(roots, np.uint64), np.array(ts_ns))
+            silent[places] = (
+                ts_ns - np.maximum(quoted_ns, self.last_heartbeat_ns) > self.timing.silent_after_ns
+            )
+        return silent
+
     def _judge_orders(self, events: list[Order | Cross], timed_out: Flags) -> Iterator[Output]:
         is_order = np.array([type(event) is Order for event in events])
+        silent = self._silent(events, timed_out)
         if orders := [event for event in events if type(event) is Order]:
-            batch = OrderBatch(orders, self.book, self.schedule, self.late_before_ns)
+            batch = OrderBatch(orders, self.book, self.schedule, self.late_before_ns, silent[is_order])
             yield from self._report(orders, batch, timed_out[is_order], {})
         if crosses := [event for event in events if type(event) is Cross]:
-            floor = CrossBatch(crosses, self.book, self.late_before_ns)
+            floor = CrossBatch(crosses, self.book, self.late_before_ns, silent[~is_order])
             allocations = {row: review.permitted_fills for row, review in floor.reviews.items()}
             yield from self._report(crosses, floor, timed_out[~is_order], allocations)
 
@@ -247,7 +272,9 @@ class Engine:
             yield from outputs.verdicts(events, findings, timed_out, batch.incomplete, allocations)
 
     def _judge_trades(self, trades: list[Trade], timed_out: Flags) -> Iterator[Output]:
-        rows = rows_of(trades)
-        findings = check(TradeBatch(rows, own_market(trades), self.book, self.schedule, self.late_before_ns))
+        rows, silent = rows_of(trades), self._silent(trades, timed_out)
+        findings = check(
+            TradeBatch(rows, own_market(trades), self.book, self.schedule, self.late_before_ns, silent)
+        )
         self.coverage.count(findings)
         return trade_outputs(trades, rows, findings, timed_out, self.alerted, self.schedule.rulebook.classes)

@@ -110,6 +110,7 @@ def capture(engine: Engine) -> dict[str, Array]:
         "next_seq": book.next_seq,
         "complete_from_ns": book.history.complete_from_ns,
         "replaced_ns": [chunk.replaced_ns for chunk in book.history.chunks],
+        "last_heartbeat_ns": engine.last_heartbeat_ns,
         "clocks": [
             [clock.stamps.tolist(), clock.ends_with_heartbeat]
             for clock in (engine.quote_clock, engine.order_clock)
@@ -156,6 +157,7 @@ def restore(engine: Engine, arrays: dict[str, Any]) -> None:
         book.history.append(rows, replaced_ns)
     for clock, (stamps, beat) in zip((engine.quote_clock, engine.order_clock), values["clocks"], strict=True):
         clock.observe(np.array(stamps), beat)
+    engine.last_heartbeat_ns = values.get("last_heartbeat_ns", 0)
     classes = list(map(cache(_OneClass), values.get("order_classes", ()))) or repeat(
         engine.schedule.rulebook.classes
     )

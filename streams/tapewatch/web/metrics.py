@@ -22,7 +22,7 @@ from tapewatch.worker.partition import PartitionStatus
 
 _LATENCY_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 # These are listed so that they start at zero: `increase` misses the first count of a series that was absent.
-_EVENTS = ("quote", "stock_quote", "trade", "heartbeat", "order", "duplicate", "timed_out")
+_EVENTS = ("quote", "stock_quote", "trade", "heartbeat", "gap", "order", "duplicate", "timed_out")
 _OUTPUTS = (*ALERT_TOPICS, VERDICTS, NOTICES, NBBO, DEAD_LETTERS)
 _RESULTS = [(code, result) for code in RULES for result in Result if result not in (0, Result.NO_RULE)]
 
@@ -40,18 +40,23 @@ def _from_zero(names: tuple[str, ...], counts: Counter[str]) -> dict[tuple[str, 
 
 def _counters(context: WorkerContext) -> Iterator[Metric]:
     results = dict.fromkeys([*_RESULTS, ("no_rule", Result.NO_RULE)], 0) | dict(context.coverage.results)
-    alerts, checks, unevaluated = (Counter[tuple[str, ...]]() for _ in range(3))
+    alerts, checks, unevaluated, excused = (Counter[tuple[str, ...]]() for _ in range(4))
     for (code, result), times in results.items():
         checks[code, result.outcome] += times
         if result == Result.FAIL:
             alerts[code,] += times
         elif result.outcome == "not_evaluated":
             unevaluated[code, str(result.reason)] += times
+        elif result.outcome == "excused":
+            excused[code, str(result.reason)] += times
     events, written = _from_zero(_EVENTS, context.coverage.events), _from_zero(_OUTPUTS, context.written)
     yield _counter("events", "Input events read", ["type"], events)
     yield _counter("alerts", "Alerts raised", ["code"], alerts)
     yield _counter("checks", "Checks that applied to an event", ["code", "result"], checks)
     yield _counter("not_evaluated", "Checks that could not run", ["code", "reason"], unevaluated)
+    yield _counter("excused", "Prints that a check excused", ["code", "reason"], excused)
+    incomplete = _from_zero(tuple(RULES), context.coverage.incomplete)
+    yield _counter("incomplete", "Checks that passed or failed on an incomplete market", ["code"], incomplete)
     yield _counter("messages_written", "Messages committed", ["topic"], written)
     yield _counter("dead_letters", "Invalid records", [], {(): written[DEAD_LETTERS,]})
     misplaced = _from_zero((QUOTES, ORDERS), context.misplaced.events)

@@ -75,6 +75,7 @@ def install(worker: Worker, access: Access) -> None:
     reader = AlertReader(context.cluster, store, context.stopping)
     alerts = AlertRoutes(store, reader, context.schedule.rulebook.classes)
     app = worker.web_app
+    app.cleanup_ctx.append(workers.coverage.keep_marking)
     app.middlewares.append(guard(access, workers.own_url))
     app.add_routes(
         [

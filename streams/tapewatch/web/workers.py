@@ -11,6 +11,7 @@ import orjson
 from tapewatch.market.times import format_time
 from tapewatch.messages.fields import Json, an_object
 from tapewatch.web.answers import Refusal
+from tapewatch.web.recent_coverage import RecentCoverage
 from tapewatch.worker.app import Worker
 from tapewatch.worker.partition import PartitionStatus
 
@@ -24,6 +25,7 @@ class Workers:
     def __init__(self, own: Worker, token: str | None) -> None:
         self.own = own
         self.own_url = own.address.url
+        self.coverage = RecentCoverage(own.context.coverage)
         self._started = format_time(time.time_ns())
         self._headers = {HOP_HEADER: "1"} | ({"Authorization": f"Bearer {token}"} if token else {})
 
@@ -75,14 +77,13 @@ class Workers:
             }
             for status in await self.statuses()
         ]
-        coverage = self.own.context.coverage
-        results = [[code, result.name, times] for (code, result), times in coverage.results.copy().items()]
         return {
             "url": self.own_url,
             "started": self._started,
             "partitions": partitions,
-            "events": coverage.events.copy(),
-            "results": results,
+            "events": self.own.context.coverage.events.copy(),
+            **self.coverage.total().to_json(),
+            "recent": self.coverage.recent().to_json(),
         }
 
     async def reports(self) -> list[Json]:

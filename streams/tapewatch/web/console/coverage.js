@@ -21,15 +21,16 @@ export function eventTiles({ events, checks, workers }) {
   );
 }
 
-export function coverageWarnings({ checks, workers, unreported_partitions: unreported }) {
-  const blind = checks.filter((check) => check.blind).map((check) => check.code);
+export function coverageWarnings({ recent, workers, unreported_partitions: unreported }) {
+  const blind = recent.checks.filter((check) => check.blind).map((check) => check.code);
   const silent = workers.filter((worker) => worker.error);
   return [
     blind.length > 0 &&
       banner(
         "red",
         el("b", "Blind: "),
-        `${blind.join(", ")} lacked market data more often than not. Check the feed.`,
+        `${blind.join(", ")} lacked market data more often than not in the last ${recent.seconds / 60} minutes.`,
+        " Check the feed.",
       ),
     silent.map((worker) => banner("amber", `These counts leave out a worker: ${worker.error}.`)),
     unreported.length > 0 &&
@@ -37,7 +38,7 @@ export function coverageWarnings({ checks, workers, unreported_partitions: unrep
   ];
 }
 
-function checksCard(checks) {
+function checksCard(title, checks) {
   const shares = (check) => [
     ["mark-pass", check.passed],
     ["mark-fail", check.failed],
@@ -52,10 +53,11 @@ function checksCard(checks) {
     [el("span.mark-pass", "Passed"), (check) => count(check.passed), "number"],
     [el("span.mark-fail", "Failed"), failed, "number"],
     [el("span.mark-unknown", "Not evaluated"), (check) => count(sum(check.not_evaluated)), "number"],
+    ["Judged while incomplete", (check) => count(check.incomplete), "number.optional"],
     ["Excused", (check) => count(sum(check.excused)), "number.optional"],
     ["Share", picture, "bars.optional"],
   ];
-  return card("Checks", table(columns, checks));
+  return card(title, table(columns, checks));
 }
 
 function reasonsCard(title, checks, kind) {
@@ -88,7 +90,7 @@ function workersCard(workers) {
 }
 
 function draw(coverage) {
-  const { checks, events, workers } = coverage;
+  const { checks, events, recent, workers } = coverage;
   return [
     eventTiles(coverage),
     coverageWarnings(coverage),
@@ -99,7 +101,8 @@ function draw(coverage) {
       ),
     checks.length
       ? [
-          checksCard(checks),
+          checksCard("Checks", checks),
+          recent.checks.length > 0 && checksCard(`The last ${recent.seconds / 60} minutes`, recent.checks),
           el(
             "div.columns",
             reasonsCard("Why not evaluated", checks, "not_evaluated"),
