@@ -39,6 +39,11 @@ def feed(engine, *events, quotes_at_end=True, orders_at_end=True, timed_out=Fals
     )
 
 
+def class_of(event, classes):
+    root, contract = parse_row(event)[0][-2:]
+    return classes.of(root, contract) if event["type"] == "stock_quote" else classes.of_root(root)
+
+
 def run(events, rulebook=None, *, partitions=1, batch=None, seed=None):
     """Every output for contract events in time order. A seed varies the batches and their interleaving."""
     schedule = Schedule(rulebook or Rulebook())
@@ -48,11 +53,11 @@ def run(events, rulebook=None, *, partitions=1, batch=None, seed=None):
     for event in events:
         if event["type"] == "setting":
             outputs += filter(None, [accept_change(schedule, parse_event(event, classes))])
-        elif event["type"] == "heartbeat":
+        elif event["type"] in TAPE_TYPES and not event.keys() & {"series", "symbol", "class"}:
             for quotes, _ in logs:
                 quotes.append(event)
         elif event["type"] in TAPE_TYPES:
-            option_class = classes.of(*parse_row(event)[0][-2:])
+            option_class = class_of(event, classes)
             logs[zlib.crc32(option_class.encode()) % partitions][0].append(event)
         else:
             order = parse_event(event, classes)

@@ -23,10 +23,10 @@ INPUT_LINES = """\
 {"type":"cross","ts":"2026-06-01T14:00:04Z","id":"x1","exchange":"N","kind":"facilitation","side":"buy","series":"XYZ270115C00020000","price":"2.05","qty":100,"book":[{"id":"c1","side":"sell","price":"2.05","size":20,"customer":true}],"crowd":[{"id":"m1","side":"sell","price":"2.05","size":60,"role":"market_maker"}]}
 {"type":"trade","ts":"2026-06-01T14:00:05Z","id":"t1","series":"XYZ270115C00020000","exchange":"A","price":"2.15","size":3,"condition":"I"}
 {"type":"trade","ts":"2026-06-01T14:00:06Z","series":"XYZ270115C00020000","exchange":"A","price":"2.15","size":3,"condition":"CANC"}
+{"type":"gap","ts":"2026-06-01T14:00:06.5Z","class":"XYZ","exchange":"B","reason":"a lost packet"}
+{"type":"confirmation","ts":"2026-06-01T14:00:07Z","series":"XYZ270115C00020000"}
+{"type":"start_of_day","ts":"2026-06-01T14:00:07Z","class":"ABC"}
 {"type":"setting","ts":"2026-06-01T14:00:07Z","id":"s1","by":"official-1","exchange":"N","class":"XYZ","set":{"filter_nickel":"0.50"},"until":"2026-06-01T14:30:00Z","reason":"fast market"}
-{"type":"gap","ts":"2026-06-01T14:00:07Z","class":"XYZ","exchange":"B","reason":"a lost packet"}
-{"type":"confirmation","ts":"2026-06-01T14:00:07.5Z","series":"XYZ270115C00020000"}
-{"type":"start_of_day","ts":"2026-06-01T14:00:08Z","class":"ABC"}
 {"type":"heartbeat","ts":"2026-06-01T14:00:08Z"}"""  # noqa: E501
 INPUTS = [orjson.loads(line) for line in INPUT_LINES.splitlines()]
 

@@ -53,6 +53,16 @@ class Runs:
             self.first_ns, self.last_ns = np.pad(self.first_ns, (0, more)), np.pad(self.last_ns, (0, more))
 
     def observe(self, senders: Ints, ts_ns: Ints) -> None:
+        if len(senders) > len(self.last_ns):
+            # A pass over all senders is then cheaper than a look-up for each row.
+            newest_ns = np.zeros_like(self.last_ns)
+            np.maximum.at(newest_ns, senders, ts_ns)
+            extends = (self.first_ns <= ts_ns.min()) & (newest_ns - self.last_ns <= self._stale_ns)
+            np.maximum(self.last_ns, newest_ns, out=self.last_ns, where=extends)
+            if not (others := ~extends & (newest_ns > 0)).any():
+                return
+            rows = np.flatnonzero(others.take(senders))
+            senders, ts_ns = senders.take(rows), ts_ns.take(rows)
         apart = ts_ns < self.first_ns.take(senders)
         apart |= ts_ns - self.last_ns.take(senders) > self._stale_ns
         if apart.any():

@@ -61,10 +61,11 @@ class Book(Cells):
         series = self.index.find(rows["root"], rows["contract"])
         if len(new := np.flatnonzero(series == UNLISTED)):
             series[new] = self._list(rows["root"][new], rows["contract"][new])
-        columns = COLUMN_OF.take(rows["exchange"])
-        senders = np.add(self.first_senders.take(series), columns, dtype=np.intp)
-        self.activity.quoted.observe(senders, rows["ts"].copy())
-        return self.store(rows, series, columns, now_ns)
+        columns, ts_ns = COLUMN_OF.take(rows["exchange"]), rows["ts"].copy()
+        senders = self.first_senders.take(series, mode="clip")
+        senders += columns
+        self.activity.quoted.observe(senders, ts_ns)
+        return self.store(rows, series, columns, int(ts_ns.max(initial=0)), now_ns)
 
     def _list(self, roots: Ints, contracts: Ints) -> Ints:
         series = self.index.number(roots, contracts)

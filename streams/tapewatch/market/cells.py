@@ -65,7 +65,7 @@ class Cells:
         """By series: quoted since its flag was last cleared."""
         self._wanted = np.zeros(len(self.current), bool)
 
-    def store(self, rows: Records, series: Ints, columns: Ints, now_ns: int) -> Ints:
+    def store(self, rows: Records, series: Ints, columns: Ints, latest_ns: int, now_ns: int) -> Ints:
         """Take in quotes, in log order. Returns the positions of those whose series is not listed."""
         self._now_ns = now_ns
         as_cell = np.dtype({"names": ["cell"], "formats": [f"V{CELL.itemsize}"], "itemsize": rows.itemsize})
@@ -78,7 +78,9 @@ class Cells:
         arrived = CellQuotes(series * COLUMNS + columns, quotes)
         refused = np.flatnonzero(series == UNLISTED)
         self.changed[series] = True
-        due = self._park_early(arrived.where(series != UNLISTED) if len(refused) else arrived, now_ns)
+        due = arrived.where(series != UNLISTED) if len(refused) else arrived
+        if latest_ns > now_ns + LEAD_NS or len(self.parked.cells):
+            due = self._park_early(due, now_ns)
         if len(due.cells):
             self._scatter(due, now_ns)
         self._assert_invariants()
