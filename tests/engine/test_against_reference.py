@@ -1,19 +1,28 @@
+from fractions import Fraction
 from functools import cache
 
+import numpy as np
 import pytest
 
+from tapewatch.engine import clock
+from tapewatch.market import activity, gaps, history
+from tapewatch.market.symbols import parse_series
+from tapewatch.messages.tape import TAPE_TYPES
 from tapewatch.simulate.market import simulate
 from tests.reference.judge import CODES, judge
-from tests.support.engine_runs import run
+from tests.reference.quotes import Market
+from tests.support.engine_runs import drive_with_restarts, new_engine, run, tape_of
 from tests.support.random_market import random_market
 from tests.support.rule_runs import findings_of, of_type, rulebook_of
+from tests.support.sparse_market import sparse_market
 
 SEEDS = range(24)
+SPARSE_SEEDS = range(8)
 
 
 @cache
-def judged_market(seed):
-    market = random_market(seed)
+def judged_market(seed, make=random_market):
+    market = make(seed)
     return market, judge(*market)
 
 
@@ -21,8 +30,8 @@ def in_any_order(outputs):
     return sorted(outputs, key=lambda output: (output["type"], output["ref"], output.get("id")))
 
 
-def assert_agreement(seed, outputs):
-    market, expected = judged_market(seed)
+def assert_agreement(seed, outputs, make=random_market):
+    market, expected = judged_market(seed, make)
     found = findings_of(outputs)
     assert found.verdicts.keys() == expected.verdicts.keys()
     for event in market.events:
@@ -53,6 +62,51 @@ def test_batches_partitions_and_arrival_order_change_nothing(seed, partitions, b
     outputs = run(market.events, rulebook, partitions=partitions, batch=batch, seed=seed)
     assert_agreement(seed, outputs)
     assert in_any_order(outputs) == in_any_order(run(market.events, rulebook))
+
+
+@pytest.fixture
+def short_memory(monkeypatch):
+    """The engine lets go of all that it may as soon as it may, as it would in a far larger market."""
+    for module, name, value in [
+        (history, "FEWEST_ROWS", 0),
+        (history, "_SMALL_CHUNK_ROWS", 1),
+        (gaps, "FEWEST_ENTRIES", 0),
+        (activity, "FEWEST_RUNS", 0),
+        (clock, "WINDOW", 5),
+    ]:
+        monkeypatch.setattr(module, name, value)
+
+
+@pytest.mark.parametrize("seed", SPARSE_SEEDS)
+def test_a_long_imperfect_market_agrees_with_the_reference_however_it_is_run(seed, request):
+    market, _ = judged_market(seed, sparse_market)
+    rulebook = rulebook_of(market.rules_file)
+    at_once = run(market.events, rulebook)
+    assert_agreement(seed, at_once, sparse_market)
+    request.getfixturevalue("short_memory")
+    for drive, partitions, batch in [(drive_with_restarts, 1 + seed % 2, 30), (None, 1 + seed % 3, 120)]:
+        outputs = run(market.events, rulebook, partitions=partitions, batch=batch, seed=seed, drive=drive)
+        assert in_any_order(outputs) == in_any_order(at_once)
+
+
+@pytest.mark.parametrize("seed", SPARSE_SEEDS)
+def test_the_book_doubts_just_what_the_reference_does(seed):
+    market, _ = judged_market(seed, sparse_market)
+    engine, plain = new_engine(rulebook_of(market.rules_file)), Market(*market)
+    engine.add_tape(tape_of(event for event in market.events if event["type"] in TAPE_TYPES))
+    asked = [event for event in market.events if "series" in event and event["type"] != "setting"][::3]
+    keys = np.array([parse_series(event["series"]) for event in asked])
+    found = engine.book.at(keys[:, 0].astype(np.uint64), keys[:, 1], np.array([e["ts"] for e in asked]))
+    states = set()
+    for row, event in enumerate(asked):
+        where = event["series"], event["ts"]
+        best = [
+            None if side[row] < 0 else Fraction(int(side[row]), 10_000) for side in (found.bid, found.ask)
+        ]
+        assert best == list(plain.best(*where)), event
+        assert (found.gapped[row], found.silent[row]) == (plain.is_gapped(*where), plain.is_silent(*where))
+        states.add((found.gapped[row], found.silent[row]))
+    assert len(states) == 4
 
 
 @pytest.mark.parametrize("seed", range(2))

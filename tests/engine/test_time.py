@@ -5,11 +5,12 @@ import random
 import pytest
 
 from tapewatch.engine.nbbo_feed import NbboFeed
+from tapewatch.engine.recent import RecentDigests
 from tapewatch.market import cells, history, series_index
 from tapewatch.simulate.market import simulate
 from tests.support.deployment import canonical
 from tests.support.engine_runs import decoded, feed, new_engine, run, tape_of
-from tests.support.events import HIGH, LOW, chatter, heartbeat, opening, quote, spread, summary, trade
+from tests.support.events import HIGH, LOW, at, chatter, heartbeat, opening, quote, spread, summary, trade
 
 REJECTED = ["o1 fail", "o1 nyse_price_filter"]
 YEAR = 365 * 86_400
@@ -171,6 +172,44 @@ def test_memory_stays_flat_over_days_as_series_expire(engine):
     assert sizes[-1] == sizes[3]
     feed(engine, *opening(12 * 86_400))
     assert summary(feed(engine, spread(12 * 86_400 + 1), heartbeat(12 * 86_400 + 2))) == REJECTED
+
+
+def pass_time(engine, *seconds):
+    """Enough quotes at each time to move the clock and the far end of the history, which starts a tidying."""
+    for moment in seconds:
+        for step in range(3):
+            feed(engine, *chatter(moment + 10 * step, moment + 10 * step + 1, 400))
+
+
+def test_a_quote_still_counts_after_eleven_hours_of_tidying(engine):
+    feed(engine, *opening())
+    pass_time(engine, *range(3600, 12 * 3600, 2 * 3600))
+    assert engine.book.history.complete_from_ns > at(11 * 3600)
+    judged = feed(engine, spread(11 * 3600 + 30), heartbeat(11 * 3600 + 31))
+    assert summary(judged) == ["o1 fail", "o1 nyse_price_filter"]
+
+
+def test_a_cancel_hours_later_still_finds_the_days_alert(engine):
+    assert summary(feed(engine, quote(0), trade(2, "t1"), heartbeat(3))) == ["t1 trade_through"]
+    pass_time(engine, 2 * 3600, 4 * 3600)
+    assert engine.book.history.complete_from_ns > at(4 * 3600)
+    judged = feed(engine, trade(4 * 3600 + 30, condition="A"), heartbeat(4 * 3600 + 31))
+    assert summary(judged) == ["t1 retraction"]
+
+
+def test_a_trade_at_the_far_end_of_the_history_still_sees_its_whole_second(engine):
+    for step in range(100):
+        feed(engine, quote(step / 10), *chatter(step / 10, step / 10 + 0.01, 30))
+    assert engine.book.history.complete_from_ns > at(3)
+    assert summary(feed(engine, trade(5, "t1"))) == ["t1 trade_through"]
+
+
+@pytest.mark.parametrize("before", [0, 99_999])
+def test_a_repeat_is_known_after_a_hundred_thousand_others(before):
+    recent = RecentDigests()
+    for digest in [*(b"before %d" % n for n in range(before)), b"first", *(b"%d" % n for n in range(99_999))]:
+        assert not recent.see(digest)
+    assert recent.see(b"first") == 1
 
 
 def test_series_past_the_limit_are_refused_and_the_rest_go_on(engine, monkeypatch):

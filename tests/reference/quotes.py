@@ -137,12 +137,9 @@ class Market:
         return any(quote["ts"] <= last and began <= ts for last, began in silences)
 
     def may_hide_a_quote(self, name, ts):
-        if is_option(name):
-            whole = max(self._last(kind, name, ts) for kind in ("start_of_day", "confirmation"))
-        else:
-            whole = 1 + max(
-                (quote["ts"] for quote in self.logs[name].get("O", ()) if quote["ts"] <= ts), default=0
-            )
+        whole = max(self._last(kind, name, ts) for kind in ("start_of_day", "confirmation"))
+        if not is_option(name) and (quote := self.quote(name, "O", ts)):
+            whole = max(whole, quote["ts"] + 1)
         return self._last("gap", name, ts) >= max(whole, 1)
 
     def is_gapped(self, name, ts):

@@ -9,10 +9,15 @@ from tapewatch.engine.coverage import Coverage
 from tapewatch.engine.engine import Arrivals, Engine, Timing
 from tapewatch.engine.events import parse_event
 from tapewatch.engine.notices import accept_change
+from tapewatch.engine.snapshot import capture, restore
 from tapewatch.formats.wire.json.tape import tape_from_json
+from tapewatch.market.times import MILLISECOND_NS
 from tapewatch.messages.tape import TAPE_TYPES, parse_row
 from tapewatch.rules.rulebook import Rulebook
 from tapewatch.rules.schedule import Schedule
+from tapewatch.worker.inputs import InputOffsets
+from tapewatch.worker.state.journal import Position
+from tapewatch.worker.state.snapshots import Snapshot, decode_latest, encode
 
 
 def new_engine(rulebook=None, **timing):
@@ -44,7 +49,7 @@ def class_of(event, classes):
     return classes.of(root, contract) if event["type"] == "stock_quote" else classes.of_root(root)
 
 
-def run(events, rulebook=None, *, partitions=1, batch=None, seed=None):
+def run(events, rulebook=None, *, partitions=1, batch=None, seed=None, drive=None):
     """Every output for contract events in time order. A seed varies the batches and their interleaving."""
     schedule = Schedule(rulebook or Rulebook())
     classes = schedule.rulebook.classes
@@ -64,8 +69,36 @@ def run(events, rulebook=None, *, partitions=1, batch=None, seed=None):
             logs[zlib.crc32(order.option_class.encode()) % partitions][1].append(order)
     for quotes, orders in logs:
         engine = Engine(schedule, Timing(), Coverage())
-        outputs += _drive(engine, quotes, orders, batch or len(events), seed)
+        outputs += (drive or _drive)(engine, quotes, orders, batch or len(events), seed)
     return decoded(outputs)
+
+
+def restarted(engine):
+    """A new engine from this one's stored snapshot, and what the journal would add."""
+    position = Position(1, 1, InputOffsets(0, 0), InputOffsets(0, 0), 0, [], [], 0, 0)
+    snapshot = decode_latest(dict(encode(Snapshot(position, 0, capture(engine)), 0)), 0)
+    fresh = Engine(engine.schedule, engine.timing, engine.coverage)
+    restore(fresh, snapshot.arrays)
+    fresh.late_before_ns, fresh.judged_through_ns = engine.late_before_ns, engine.judged_through_ns
+    return fresh
+
+
+def drive_with_restarts(engine, quotes, orders, batch, seed):
+    """A worker that keeps up with both topics, so that it forgets all that it may, and often restarts."""
+    rng = random.Random(seed)
+    while quotes:
+        part = quotes[: rng.randint(1, batch)]
+        del quotes[: len(part)]
+        due = [order for order in orders if order.ts <= part[-1]["ts"]]
+        engine.add_orders(due)
+        del orders[: len(due)]
+        assert not engine.add_tape(tape_of(part))
+        yield from engine.judge(part[-1]["ts"] - 1)
+        engine.forget(part[-1]["ts"] - MILLISECOND_NS)
+        if rng.random() < batch / 200:
+            engine = restarted(engine)
+    engine.add_orders(orders)
+    yield from engine.finish()
 
 
 def _drive(engine, quotes, orders, batch, seed):

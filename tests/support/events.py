@@ -27,6 +27,14 @@ def heartbeat(seconds):
     return {"type": "heartbeat", "ts": at(seconds)}
 
 
+def gap(seconds):
+    return {"type": "gap", "ts": at(seconds)}
+
+
+def start_of_day(seconds):
+    return {"type": "start_of_day", "ts": at(seconds)}
+
+
 def spread(seconds, name="o1", price="1.30", **more):
     legs = [{"series": LOW, "side": "buy", "ratio": 1}, {"series": HIGH, "side": "sell", "ratio": 1}]
     terms = {"exchange": "N", "qty": 1, "price": price, "legs": legs}
@@ -50,3 +58,21 @@ def summary(messages):
         + (" timed out" if m.get("timed_out") else "")
         for m in messages
     )
+
+
+_OWN_QUOTE = {
+    name: value for name, value in quote(-5, exchange="O").items() if name not in ("type", "series")
+}
+MARKED_EVENTS = [
+    quote(0) | {"sampled": True},
+    quote(0, HIGH),
+    gap(1),
+    gap(1) | {"class": "ABC", "exchange": "X", "reason": "lost packet"},
+    gap(1) | {"series": LOW},
+    start_of_day(2),
+    start_of_day(2) | {"class": "ABC"},
+    {"type": "confirmation", "ts": at(3), "series": LOW},
+    trade(4) | {"extended": True},
+    trade(4, "t1") | {"coarse": True, "quotes": [_OWN_QUOTE | {"ask_exchange": "C"}]},
+]
+"""Every mark and scope, as they are written. The stored sample of a frame holds just these."""

@@ -44,10 +44,12 @@ class RandomMarket(NamedTuple):
 
 
 def random_market(seed):
-    return _Maker(Random(seed)).make()
+    return Maker(Random(seed)).make()
 
 
-class _Maker:
+class Maker:
+    QUOTES_IN_A_CELL = (1, 2, 4)
+
     def __init__(self, rng):
         self.rng = rng
         self.rules_file = self._rules_file() if self._chance(0.5) else {}
@@ -60,8 +62,13 @@ class _Maker:
         self.quotes = [quote for series in self.series for quote in self._option_quotes(series)]
         self.quotes += [self._stock_quote(root) for root in self.chains for _ in range(4)]
         self.changes = self._in_order([self._setting() for _ in range(rng.choice((0, 6, 16)))], "s")
-        self.quotes = self._in_order(self.quotes)
-        self.market, self.settings = Market(self.quotes), Settings(self.changes, self.rules_file)
+        self.quotes = self._in_order(self._from_source(self.quotes))
+        self.market = Market(self.quotes, self.rules_file)
+        self.settings = Settings(self.changes, self.rules_file)
+
+    def _from_source(self, quotes):
+        """What the source delivers of these quotes. This one is perfect."""
+        return quotes
 
     def make(self):
         makers = (self._order,) * 110 + (self._execution,) * 40 + (self._cross,) * 50
@@ -118,7 +125,7 @@ class _Maker:
         rng = self.rng
         value = number(rng.choice(("0.02", "0.10", "1.00", "2.95", "3.00", "3.05", "31.17")))
         for exchange in rng.sample("NCOX", rng.choice((0, 1, 2, 2, 3, 4))) + ["I"] * self._chance(0.85):
-            times = [self._time(late=0.15) for _ in range(rng.choice((1, 2, 4)))]
+            times = [self._time(late=0.15) for _ in range(rng.choice(self.QUOTES_IN_A_CELL))]
             for ts in times + [START_NS - SECOND_NS] * self._chance(0.7) + times[:1] * self._chance(0.2):
                 bid = max(0, value - rng.choice((-1, 0, 1, 1, 5, 5, 5, 10, 10)) * CENT)
                 ask = value + rng.choice((-1, 0, 1, 1, 5, 5, 5, 10, 10)) * CENT

@@ -41,5 +41,7 @@ def doubt_of(gaps: GapLog, quotes: Records, keys: Records, ts_ns: Ints, silent: 
     gap_ns = np.maximum(said.gap_of_all_ns, said.gap_of_one_ns * is_option)
     incomplete = (gap_ns > 0) & (gap_ns >= np.maximum(said.started_ns, said.confirmed_ns))
     # A stock's quote is its whole NBBO, and is not OPRA's to withdraw.
-    incomplete[~is_option] &= quoted_ns[~is_option].max(axis=1, initial=0) < gap_ns[~is_option]
+    if len(stocks := np.flatnonzero(~is_option)):
+        since_ns = np.maximum(gap_ns[stocks], ts_ns[stocks] - QUOTE_LIFE_NS)
+        incomplete[stocks] &= quoted_ns[stocks].max(axis=1) < since_ns
     return Doubt(said.started_ns * is_option, incomplete, lost, silent), said.forgotten

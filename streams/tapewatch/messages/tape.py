@@ -144,7 +144,6 @@ _OWN_QUOTE_LIST = types.entries(
     _OWN_QUOTE,
     lambda **values: (*_columns_in(values), 0),
     (0, len(EXCHANGES)),
-    lambda cell: dict(zip(_COLUMNS, cell, strict=False)),
 )
 
 
@@ -152,6 +151,7 @@ def parse_own_quotes(given: object) -> bytes | None:
     cells = np.array(list(_OWN_QUOTE_LIST.parse(given)), CELL)
     if len(set(cells["exchange"].tolist())) < len(cells):
         raise InvalidEvent("two of them are of one exchange")
+    cells["seq"] = np.arange(len(cells))
     return cells.tobytes() or None
 
 
