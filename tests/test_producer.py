@@ -14,6 +14,7 @@ from tapewatch.kafka.publisher import partition_of
 from tapewatch.market.symbols import Classes
 from tests.support.deployment import canonical
 from tests.support.engine_runs import run, tape_of
+from tests.support.events import MARKED_EVENTS, gap, heartbeat, spread, summary
 from tests.support.message_examples import INPUTS
 
 PAGE = Path(__file__).parents[1] / "docs" / "messages.md"
@@ -36,6 +37,22 @@ def test_events_of_every_type_and_packed_rows_give_the_engines_results(deploymen
         producer.send([])
         producer.send_rows(np.zeros(0, ROW))
     assert canonical(deployment.results()) == canonical(run(INPUTS))
+
+
+def test_a_gap_goes_to_its_class_or_to_every_partition_and_a_worker_sees_every_mark(deployment):
+    with producer_for(deployment) as producer:
+        producer.send([gap(-2) | {"class": "SPXW"}])
+        samples = take_samples(deployment.cluster, Classes())
+        written = {place.partition: one.classes_by_key for place, one in samples.items() if one.records}
+        assert written == {partition_of("SPX", 2): {"SPX": {"SPX"}}}
+        producer.send_rows(tape_of([gap(-1)]).rows)
+        assert sum(one.records for one in take_samples(deployment.cluster, Classes()).values()) == 3
+        events = [*MARKED_EVENTS[:5], spread(1.5), *MARKED_EVENTS[5:], heartbeat(9)]
+        producer.send(events)
+    deployment.start_worker()
+    expected = run([gap(-1), *events])
+    assert summary(expected) == ["o1 feed_gap", "t1 trade_through"]
+    assert canonical(deployment.results()) == canonical(expected)
 
 
 def test_the_documented_example_raises_its_alert(deployment):

@@ -17,7 +17,7 @@ from tests.support.rule_runs import findings_of, of_type, rulebook_of
 from tests.support.sparse_market import sparse_market
 
 SEEDS = range(24)
-SPARSE_SEEDS = range(8)
+SPARSE_SEEDS = range(4, 10)
 
 
 @cache

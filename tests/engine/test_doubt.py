@@ -128,16 +128,15 @@ def test_the_rules_file_sets_how_long_an_exchange_may_be_silent():
 
 
 @pytest.mark.parametrize(("own_first", "expected"), [(True, 210), (False, 250)])
-def test_of_one_time_the_later_in_the_log_decides_between_a_consolidated_side_and_its_exchange(
-    own_first, expected
-):
+def test_an_own_quote_of_equal_time_replaces_a_consolidated_side_if_later_in_the_log(own_first, expected):
     pair = [quote(0, ask="2.50"), quote(0, exchange="O") | {"ask_exchange": "C"}]
     assert seen(engine_with(*(pair if own_first else pair[::-1])), 1) == (expected,)
 
 
 def test_a_trades_own_quote_judges_no_other_event():
     own = {"quotes": [quote(-9, exchange="O")]}
-    assert summary(run([quote(0, HIGH, "1.00", "1.10"), trade(1, "t1") | own, trade(3, "t2"), spread(4)])) == [
+    events = [quote(0, HIGH, "1.00", "1.10"), trade(1, "t1") | own, trade(3, "t2"), spread(4)]
+    assert summary(run(events)) == [
         "o1 no_nbbo", "t1 trade_through",
     ]  # fmt: skip
 

@@ -92,6 +92,19 @@ def test_a_mistake_names_the_file_the_key_and_the_limit(load, old, new, cause):
         load(RULES.replace(old, new))
 
 
+@pytest.mark.parametrize("written", ['"90m"', '"1.5h"', '"1,5 Hours"', '"90 min"', "5400", '"5400s"'])
+def test_stale_after_is_a_duration_or_seconds(load, written):
+    assert load(f"[market]\nstale_after = {written}").stale_after_ns == 5400 * 10**9
+
+
+@pytest.mark.parametrize(
+    "written", ["0", "-5", '"25h"', '"15 parsecs"', '"1,500"', "true", "nan", "00:15:00"]
+)
+def test_a_stale_after_that_is_no_plain_duration_is_refused(load, written):
+    with pytest.raises(CannotRun, match=r"market: stale_after: .* is not a duration"):
+        load(f"[market]\nstale_after = {written}")
+
+
 def test_a_missing_file_names_the_cause(tmp_path):
     with pytest.raises(CannotRun, match="No such file"):
         load_rulebook(tmp_path / "absent.toml")

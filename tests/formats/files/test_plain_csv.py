@@ -25,6 +25,19 @@ def test_a_trade_is_regular_only_if_the_file_says_so(cell, letter):
     assert events_of(TRADES.replace("AUTO", cell))[0]["condition"] == letter
 
 
+def test_a_file_may_hold_gaps_and_marks():
+    text = f"""type,ts,series,exchange,bid,bid_size,ask,ask_size,price,size,class,reason,sampled,coarse
+quote,{T0},{C20},C,1,1,2,1,,,,,TRUE,
+trade,{T0},{C20},C,,,,,1,1,,,NaN,yes
+gap,{T0},,XCBO,,,,,,,xyz,lost,,
+start_of_day,{T0},{C20},,,,,,,,,,,
+"""
+    quote, trade, gap, start = events_of(text)
+    assert (quote["sampled"], trade["coarse"]) == (True, True)
+    assert gap == {"type": "gap", "ts": T0, "class": "XYZ", "exchange": "C", "reason": "lost"}
+    assert start == {"type": "start_of_day", "ts": T0, "series": C20}
+
+
 @pytest.mark.parametrize("type_column", ["type", "unused"])
 def test_one_file_may_mix_kinds(type_column):
     text = f"""{type_column},ts,series,symbol,exchange,bid,bid_size,ask,ask_size,price,size

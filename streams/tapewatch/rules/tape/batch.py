@@ -63,7 +63,8 @@ class TradeBatch:
         """The market may have been crossed or opening, unseen."""
         trades, gap_ns = self.trades, self.last_gap_ns
         # A confirmed NBBO does not say whether a gap hid the rotation quote of the trade's own exchange.
-        quoted_ns = self.market.quotes["ts"][np.arange(len(trades)), COLUMN_OF[trades["exchange"]]]
+        own = np.arange(len(trades)), COLUMN_OF[trades["exchange"]]
+        quoted_ns = self.market.quotes["ts"][own] * self.market.live[own]
         quoted_since = (gap_ns <= quoted_ns) & (quoted_ns < trades["ts"])
         hidden: Flags = (gap_ns > 0) & ~quoted_since
         return hidden | self.incomplete | self.market.late
