@@ -3,12 +3,15 @@
 import io
 import socket
 import struct
+from collections import Counter
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from tapewatch.formats.items import Invalid, Reading, Remark
 from tapewatch.formats.opra.capture import read_capture
+from tapewatch.formats.opra.decoder import Decoder
 from tapewatch.formats.opra.udp import Address, Datagrams
+from tapewatch.market.symbols import Classes
 from tapewatch.messages.tape import Tape
 
 START_NS = 1_780_322_400 * 10**9
@@ -45,23 +48,23 @@ def long_quote(
     return header("k", indicator=indicator, **terms) + _long_series(root, expiry, strike) + prices
 
 
-def trade(kind="I", size=5, price=205):
-    terms = struct.pack(">IciI", size, b"B", price, 0) + b"\xff" * 4
-    return header("a", kind) + _long_series("XYZ", b"X\x11\x1b", ("C", 22_500)) + terms
+def trade(kind="I", size=5, price=205, session=255, root="XYZ"):
+    terms = struct.pack(">IciI", size, b"B", price, 0) + bytes([session, 255, 255, 255])
+    return header("a", kind) + _long_series(root, b"X\x11\x1b", ("C", 22_500)) + terms
 
 
-def block(number, messages, ts_ns=START_NS, flag=b" ", count=None, version=6):
+def block(number, messages, ts_ns=START_NS, flag=b" ", count=None, version=6, session=0):
     body = b"".join(messages)
     body += b"\0" * ((21 + len(body)) % 2)
     count = len(messages) if count is None else count
     head = struct.pack(
-        ">BHccBIBII", version, 21 + len(body), b"O", flag, 0, number, count, *divmod(ts_ns, 10**9)
+        ">BHccBIBII", version, 21 + len(body), b"O", flag, session, number, count, *divmod(ts_ns, 10**9)
     )
     return head + struct.pack(">H", sum(head + body) % 65536) + body
 
 
-def control(kind, number, ts_ns):
-    return block(number, [header("H", kind, exchange="O")], ts_ns)
+def control(kind, number, ts_ns, session=0):
+    return block(number, [header("H", kind, exchange="O")], ts_ns, session=session)
 
 
 def quotes(number, *steps, root="XYZ", flag=b" "):
@@ -136,6 +139,8 @@ class Result(NamedTuple):
     invalid: list
     remarks: list
     passed_over: dict
+    scopes: list
+    """Gaps, starts of day and confirmations."""
 
     @staticmethod
     def of(items, passed_over):
@@ -143,12 +148,29 @@ class Result(NamedTuple):
         events = [event for item in items if isinstance(item, Tape) for event in item.to_json()]
         invalid = [item for item in items if isinstance(item, Invalid)]
         remarks = [item.text for item in items if isinstance(item, Remark)]
-        return Result(sorted(events, key=lambda event: event["ts"]), invalid, remarks, dict(passed_over))
+        events.sort(key=lambda event: event["ts"])
+        market = [event for event in events if event["type"] in ("quote", "trade")]
+        scopes = [event for event in events if event["type"] not in ("quote", "trade")]
+        return Result(market, invalid, remarks, dict(passed_over), scopes)
 
     @property
     def sizes(self):
         """Tests number their quotes by the bid's size."""
         return [event["bid_size"] for event in self.events]
+
+
+def decode(sent, batch_size=100, wait=10**9, continues=False):
+    """A gap is given up when `wait` more packets have come."""
+    passed_over, items = Counter(), []
+    decoder = Decoder(str, passed_over, Classes(), continues=continues)
+    for start in range(0, len(sent), batch_size):
+        decoder.accept(datagrams(sent[start : start + batch_size], start + 1), start)
+        decoder.give_up(start - wait)
+        items += decoder.collect()
+    decoder.give_up()
+    items += decoder.collect()
+    assert (decoder.ledger.held_rows, decoder.ledger.waiting) == (0, {})
+    return Result.of(items, passed_over), decoder.ledger
 
 
 def read(content):

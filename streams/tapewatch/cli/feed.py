@@ -13,8 +13,9 @@ import click
 from tapewatch.cli.options import cluster_options, option, parsed_by, rules_option
 from tapewatch.cli.reading import SOME_INVALID
 from tapewatch.cli.terminal import log_to_stderr
+from tapewatch.feed.earlier_run import last_times_ns
 from tapewatch.feed.listener import Listener, Subscription
-from tapewatch.feed.live import Feed
+from tapewatch.feed.live import Feed, Waits
 from tapewatch.feed.metrics import serve_metrics
 from tapewatch.formats.items import Invalid, Remark
 from tapewatch.formats.opra.udp import Address
@@ -104,6 +105,12 @@ def _summary(live: Feed) -> str:
     default=50,
     help="How long the feed pauses for the other copy or a retransmission to fill a gap.",
 )
+@option(
+    "--line-wait-ms",
+    type=click.IntRange(1, 600_000),
+    default=11_000,
+    help="How long the feed pauses for a silent line before it takes the silence for a gap.",
+)
 @option("--web-port", type=click.IntRange(0, 65_535), help="Serve Prometheus metrics on 127.0.0.1.")
 @cluster_options
 @rules_option
@@ -111,6 +118,7 @@ def feed(
     subscriptions: list[Subscription],
     interface: IPv4Address | None,
     gap_wait_ms: int,
+    line_wait_ms: int,
     web_port: int | None,
     cluster: Cluster,
     rulebook: Rulebook,
@@ -126,7 +134,10 @@ def feed(
     """
     log_to_stderr(stamped=True)
     subscriptions = [_on_interface(subscription, interface) for subscription in subscriptions]
-    live = Feed(Publisher(cluster, rulebook.classes, live=True), gap_wait_ms * MILLISECOND_NS, _Reporter())
+    publisher = Publisher(cluster, rulebook.classes, live=True)
+    waits = Waits(gap_wait_ms * MILLISECOND_NS, line_wait_ms * MILLISECOND_NS)
+    earlier_ns = last_times_ns(cluster, publisher.partition_count)
+    live = Feed(publisher, rulebook.classes, waits, _Reporter(), earlier_ns)
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

@@ -10,7 +10,7 @@ import click
 
 from tapewatch.cli.options import FILE, bundle, option, parsed_by
 from tapewatch.cli.terminal import progress, say
-from tapewatch.formats.files.recognition import read_file
+from tapewatch.formats.files.recognition import read_files
 from tapewatch.formats.files.sorting import TimeOrder
 from tapewatch.formats.items import Invalid, Reading, Remark
 from tapewatch.market.errors import InvalidEvent, quoted
@@ -50,14 +50,13 @@ class Files:
         on_disk = all(path.is_file() for path in self._paths)
         total = sum(path.stat().st_size for path in self._paths) if on_disk else None
         with progress("Reading", total, beside_results=beside_results) as advance:
-            for path in self._paths:
-                for item in read_file(path, self._reading, advance):
-                    if isinstance(item, Invalid):
-                        self.refuse(*item)
-                    elif isinstance(item, Remark):
-                        say(f"{item.place}: {item.text}", "yellow")
-                    else:
-                        yield item
+            for item in read_files(self._paths, self._reading, advance):
+                if isinstance(item, Invalid):
+                    self.refuse(*item)
+                elif isinstance(item, Remark):
+                    say(f"{item.place}: {item.text}", "yellow")
+                else:
+                    yield item
 
     @contextmanager
     def in_time_order(self, classes: Classes) -> Iterator[TimeOrder]:

@@ -80,6 +80,11 @@ class Publisher:
         for partition in partitions:
             self._sender.send(QUOTES, None, orjson.dumps({"type": "heartbeat", "ts": ts_ns}), partition)
 
+    def send_gap(self, ts_ns: int, reason: str, partition: int) -> None:
+        """In every class of one partition."""
+        gap = {"type": "gap", "ts": ts_ns, "reason": reason}
+        self._sender.send(QUOTES, None, orjson.dumps(gap), partition)
+
     def send_event(self, event: Event) -> None:
         if isinstance(event, Change):
             self._sender.send(SETTINGS, chr(event.exchange), orjson.dumps(event.to_json()), 0)

@@ -15,16 +15,15 @@ from tapewatch.market.exchanges import CONSOLIDATED
 from tapewatch.market.prices import CENT
 from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE
 from tapewatch.market.times import SECOND_NS
-from tapewatch.messages.tape import QUOTE, TRADE, Tape
+from tapewatch.messages.tape import EXTENDED, QUOTE, TRADE, Tape, kinds, marked
+from tapewatch.simulate.opra_bbo import Bbo, Best
 
 _FIRST_LINE = Address(IPv4Address("239.255.0.1"), 45001)
 _LONGEST_MESSAGE = MESSAGE_TYPES[layout.LONG_QUOTE].itemsize + 2 * APPENDAGE.itemsize
 MAX_MESSAGES_PER_BLOCK = (layout.MAX_BLOCK_BYTES - BLOCK.itemsize) // _LONGEST_MESSAGE
 # As on the real feed, some exchanges send long quotes even where short ones would do.
 _ALWAYS_LONG = byte_set("HIJ")
-# Dealt to quotes in turn: three in sixteen carry appendages.
-_INDICATORS = np.frombuffer(b"AABAMAAEAACAFAAO", np.uint8)
-_APPENDAGES = np.array([layout.APPENDAGE_COUNTS[indicator] for indicator in _INDICATORS.tolist()])
+_APPENDAGES = np.array([layout.APPENDAGE_COUNTS.get(indicator, 0) for indicator in range(256)])
 # A pcap record's header, then Ethernet's, IP's and UDP's. Room for them is left before every block.
 _WRAPPING = np.dtype(
     [
@@ -46,7 +45,7 @@ class Encoder:
     A block has one time. With `keep_times`, only messages of the same time share a block. Without it,
     blocks are filled and take the time of their last message.
 
-    OPRA has no absent price, so one is written as zero. Appendages repeat the quote's own prices.
+    OPRA has no absent price, so one is written as zero. Indicators and appendages follow the NBBO.
     """
 
     def __init__(self, lines: int = 4, messages_per_block: int = 3, *, keep_times: bool = True) -> None:
@@ -55,6 +54,7 @@ class Encoder:
                 f"there can be 1 to 250 lines and 1 to {MAX_MESSAGES_PER_BLOCK} messages a block"
             )
         self._per_block, self._keep_times = messages_per_block, keep_times
+        self._bbo = Bbo()
         self._next_numbers = np.ones(lines, np.int64)
         codes = [Address(_FIRST_LINE.host + line, _FIRST_LINE.port + line).code() for line in range(lines)]
         self._addresses = np.array(codes)
@@ -70,7 +70,7 @@ class Encoder:
 
     def encode(self, tape: Tape) -> Datagrams:
         """Blocks come in the order of their last messages."""
-        rows = select(tape.rows, (tape.rows["kind"] == QUOTE) | (tape.rows["kind"] == TRADE))
+        rows = select(tape.rows, np.isin(kinds(tape.rows), (QUOTE, TRADE)))
         if (rows["root"] >> 40).any():
             raise ValueError("OPRA has no room for a root of more than five characters")
         lines = (rows["root"].view(np.int64) + rows["contract"] // PUT_PLACE) * 2_654_435_761 >> 20
@@ -81,9 +81,13 @@ class Encoder:
         self._next_numbers += np.bincount(lines, minlength=len(self._addresses))
 
         categories = np.where(_fits_short(rows), layout.SHORT_QUOTE, layout.LONG_QUOTE)
-        categories[rows["kind"] == TRADE] = layout.LAST_SALE
-        turns = numbers % len(_INDICATORS)
-        lengths = _APPENDAGES[turns] * APPENDAGE.itemsize * (rows["kind"] == QUOTE)
+        is_quote = kinds(rows) == QUOTE
+        categories[~is_quote] = layout.LAST_SALE
+        best = self._bbo.follow(select(rows, is_quote))
+        indicators = np.full(len(rows), ord(" "), np.uint8)
+        indicators[is_quote] = best.indicators
+        appended = _APPENDAGES[indicators] * APPENDAGE.itemsize
+        lengths = appended.copy()
         for category, kind in MESSAGE_TYPES.items():
             lengths[categories == category] += kind.itemsize
 
@@ -97,7 +101,8 @@ class Encoder:
         offsets = np.repeat(bodies - before[firsts], counts) + before[:-1]
         for category in MESSAGE_TYPES:
             these = np.flatnonzero(categories == category)
-            _put_messages(data, offsets[these], rows.take(these), category, turns[these])
+            _put_messages(data, offsets[these], rows.take(these), category, indicators[these])
+        _put_appendages(data, (offsets + lengths - appended)[is_quote], best)
         firsts, counts = firsts[sending], counts[sending]
         ts = rows["ts"][firsts + counts - 1]
         return self._seal(data, starts, sizes, lines[firsts], numbers[firsts], counts, ts)
@@ -168,11 +173,11 @@ def _fits_short(rows: Records) -> Flags:
     return fits
 
 
-def _put_messages(data: Bytes, offsets: Ints, rows: Records, category: int, turns: Ints) -> None:
+def _put_messages(data: Bytes, offsets: Ints, rows: Records, category: int, indicators: Ints) -> None:
     is_short, is_trade = category == layout.SHORT_QUOTE, category == layout.LAST_SALE
     messages = np.zeros(len(rows), MESSAGE_TYPES[category])
     messages["participant"], messages["type"] = rows["exchange"], rows["condition"]
-    messages["category"], messages["indicator"] = category, ord(" ") if is_trade else _INDICATORS[turns]
+    messages["category"], messages["indicator"] = category, indicators
     chars = np.ascontiguousarray(rows["root"]).view(np.uint8).reshape(-1, 8)
     messages["root"] = np.maximum(chars[:, : messages["root"].shape[1]], ord(" "))
     expiries, rest = np.divmod(rows["contract"], EXPIRY_PLACE)
@@ -185,17 +190,16 @@ def _put_messages(data: Bytes, offsets: Ints, rows: Records, category: int, turn
     for side in ("bid",) if is_trade else ("bid", "ask"):
         messages[side] = np.maximum(rows[side], 0) // (CENT if is_short else 1)
         messages[f"{side}_size"] = rows[f"{side}_size"]
+    if is_trade:
+        messages["session"] = marked(rows, EXTENDED) * layout.EXTENDED_SESSION
     _put(data, offsets, messages)
-    if not is_trade:
-        _put_appendages(data, offsets + messages.itemsize, rows, messages["indicator"])
 
 
-def _put_appendages(data: Bytes, offsets: Ints, rows: Records, indicators: Ints) -> None:
-    for side, carriers in (("bid", "MO"), ("ask", "CO")):
-        these = np.flatnonzero(byte_set(carriers)[indicators])
-        appendages = np.zeros(len(these), APPENDAGE)
-        appendages["participant"], appendages["denominator"] = rows["exchange"][these], ord("D")
-        appendages["price"] = np.maximum(rows[side][these], 0)
-        appendages["size"] = rows[f"{side}_size"][these]
+def _put_appendages(data: Bytes, offsets: Ints, best: Best) -> None:
+    for side, carriers in (("bid", "MNOP"), ("ask", "CGKO")):
+        these = np.flatnonzero(byte_set(carriers)[best.indicators])
+        quotes, appendages = best.quotes[side].take(these), np.zeros(len(these), APPENDAGE)
+        appendages["participant"], appendages["denominator"] = quotes["exchange"], ord("D")
+        appendages["price"], appendages["size"] = quotes[side], quotes[f"{side}_size"]
         _put(data, offsets[these], appendages)
         offsets[these] += APPENDAGE.itemsize

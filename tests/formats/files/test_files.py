@@ -180,4 +180,5 @@ def test_invalid_lines_keep_their_numbers_across_batches():
 
 def test_a_capture_is_recognised_when_compressed(shared):
     capture = (shared / "data/opra/LongEquityAndIndexQuoteMessage.k.pcap").read_bytes()
-    assert [(quote["bid"], quote["ask"]) for quote in events_of(gzip.compress(capture))] == [("0.96", "1.00")]
+    gap, quote = events_of(gzip.compress(capture))
+    assert (gap["type"], quote["bid"], quote["ask"]) == ("gap", "0.96", "1.00")

@@ -84,8 +84,9 @@ def test_a_net_price_may_be_zero_or_negative(name, written, meant):
     ],
 )
 def test_an_offer_with_no_bid_is_kept(name, old, new, bid):
-    quote = events_of(TEXTS[name].replace(old, new))[0]
-    assert (quote["bid"], quote["bid_size"], quote["ask"]) == (bid, 0, events_of(TEXTS[name])[0]["ask"])
+    first = (events_of(text)[0] for text in (TEXTS[name].replace(old, new), TEXTS[name]))
+    quote, usual = (event.get("quotes", [event])[0] for event in first)
+    assert (quote["bid"], quote["bid_size"], quote["ask"]) == (bid, 0, usual["ask"])
 
 
 def test_a_zero_bid_is_a_market_but_an_absent_one_is_not():
@@ -115,7 +116,7 @@ def test_nanoseconds_that_a_float_would_round_are_kept():
         QUOTES.replace("14:00:00Z", "14:00:00.123456789Z"),
         MASSIVE_TRADES.replace(str(T0 + 1), str(exact)),
         CBOE_TRADES.replace("11:00:00.250", "10:00:00.123456789"),
-        THETA.replace("10:00:00.000", "10:00:00.123456789"),
+        THETA.replace("10:00:05.000", "10:00:00.123456789"),
         TEXTS["databento"].replace("00.000000001Z", "00.123456789Z"),
         FIX.replace("14:00:02.123", "14:00:00.123456789"),
     ]

@@ -50,7 +50,7 @@ def _chunking(request, monkeypatch):
 def test_every_kind_of_capture_gives_the_same_quotes(name):
     assert is_capture(CAPTURES[name][:12])
     result = opra.read(CAPTURES[name])
-    assert (result.sizes, *result[1:]) == (NUMBERS, [], [], {})
+    assert (result.sizes, *result[1:]) == (NUMBERS, [], [], {}, [])
 
 
 @pytest.mark.parametrize("head", [b"", b'{"type":"quote"}', b"\n\r\r\nts,series,bid"])

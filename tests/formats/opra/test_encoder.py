@@ -19,7 +19,7 @@ def by_series(events):
 def market():
     load = Load(3, series=400, classes=10)
     trades = load.trades(START_NS + 10**9 + np.arange(50))
-    return [*load.opening(START_NS), Tape.of([]), load.quotes(1000, START_NS + 1, 10_000), trades]
+    return [*load.opening(START_NS), Tape.of([]), load.quotes(5000, START_NS + 1, 10_000), trades]
 
 
 def written(tapes, encoder):
@@ -32,7 +32,7 @@ def written(tapes, encoder):
 def test_a_written_capture_reads_back_as_its_tape(lines, per_block):
     result = opra.read(written(market(), Encoder(lines, per_block)))
     assert by_series(result.events) == by_series(Tape.join(market()).to_json())
-    assert result[1:] == ([], [], {"OPRA control messages": lines})
+    assert result[1:] == ([], [], {"OPRA control messages": lines}, [])
 
 
 def test_blocks_are_well_formed_to_a_plain_reader_and_hold_every_form_of_message():

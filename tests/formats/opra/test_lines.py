@@ -5,15 +5,16 @@ import pytest
 
 from tapewatch.formats.opra import decoder as decoder_module
 from tapewatch.formats.opra.decoder import Decoder
+from tapewatch.market.symbols import Classes
 from tests.support.opra_bytes import (
     OTHER_A,
     OTHER_B,
     RESEND,
     A,
     B,
-    Result,
     block,
     datagrams,
+    decode,
     on,
     quotes,
     short_quote,
@@ -21,20 +22,6 @@ from tests.support.opra_bytes import (
 )
 
 LAST = 2**32 - 1
-
-
-def decode(sent, batch_size, wait=10**9):
-    """A gap is given up when `wait` more packets have come."""
-    passed_over, items = Counter(), []
-    decoder = Decoder("x", passed_over)
-    for start in range(0, len(sent), batch_size):
-        decoder.accept(datagrams(sent[start : start + batch_size], start + 1), start)
-        decoder.give_up(start - wait)
-        items += decoder.collect()
-    decoder.give_up()
-    items += decoder.collect()
-    assert (decoder.ledger.held_rows, decoder.ledger.waiting) == (0, {})
-    return Result.of(items, passed_over), decoder.ledger
 
 
 DAY = signal("C", 0, 0)
@@ -140,7 +127,7 @@ def test_a_block_that_comes_after_its_gap_was_reported_is_left_out():
 
 def test_what_waits_behind_a_gap_is_bounded(monkeypatch):
     monkeypatch.setattr(decoder_module, "MAX_HELD_MESSAGES", 50)
-    decoder = Decoder("x", Counter())
+    decoder = Decoder(str, Counter(), Classes())
     for number in range(2, 200, 2):
         decoder.accept(datagrams(on(A, quotes(number, number))), number)
         assert decoder.ledger.held_rows <= 50

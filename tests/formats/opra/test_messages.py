@@ -61,7 +61,7 @@ def test_real_packets_give_their_quotes_and_say_that_the_book_is_incomplete(shar
     ],
 )
 def test_a_quote_is_normalised_whatever_its_form(message, changes):
-    assert read(message) == ([QUOTE | changes], [], [], {})
+    assert read(message) == ([QUOTE | changes], [], [], {}, [])
 
 
 @pytest.mark.parametrize(("kind", "condition"), [("I", "I"), ("f", "f"), ("A", "A"), ("z", None)])

@@ -33,15 +33,15 @@ def alerts(events):
     ("file", "counts"),
     [
         ("cboe/intervals_2021-04-26.csv", {"quote": 5872, "stock_quote": 4}),
-        ("cboe/trades_2016-06-01.csv", {"trade": 400, "quote": 400}),
-        ("thetadata/trade_quote.csv", {"trade": 98, "quote": 98}),
+        ("cboe/trades_2016-06-01.csv", {"trade": 400}),
+        ("thetadata/trade_quote.csv", {"trade": 98}),
         ("massive/options_trades_example.csv.gz", {"trade": 1334}),
         ("massive/options_quotes_example.csv.gz", {"quote": 99}),
         ("databento/opra-pillar-20250128.cbbo-1m.csv", {"quote": 9}),
         ("databento/test_data.cbbo-1m.dbn.zst", {"quote": 4}),
         ("databento/test_data.cbbo-1s.dbn.zst", {"quote": 4}),
         ("databento/test_data.mbp-1.dbn.zst", {"quote": 4}),
-        ("databento/test_data.tbbo.dbn.zst", {"quote": 4, "trade": 4}),
+        ("databento/test_data.tbbo.dbn.zst", {"trade": 4}),
         ("databento/test_data.trades.dbn.zst", {"trade": 4}),
         ("databento/test_data.definition.dbn.zst", {"Databento definition records": 1}),
         ("databento/test_data.statistics.dbn.zst", {"Databento statistics records": 4}),
@@ -49,7 +49,7 @@ def alerts(events):
 )
 def test_a_real_file_gives_its_counts_and_no_alert(shared, file, counts):
     result = read_path(shared / "data" / file)
-    kinds = Counter(event["type"] for event in result.events if event.get("condition") != "?")
+    kinds = Counter(event["type"] for event in result.events)
     assert (kinds + result.passed_over, result.invalid) == (counts, [])
     assert alerts(result.events) == []
 
@@ -91,7 +91,8 @@ def test_cboe_intervals_give_one_stock_quote_a_time_and_none_for_an_index():
 @pytest.mark.parametrize("quoted_group", [False, True])
 def test_cboe_trades_take_the_best_quotes_sizes_and_exchanges_from_the_repeating_group(quoted_group):
     text = CBOE_TRADES.replace("{", '"{').replace("]", ']"') if quoted_group else CBOE_TRADES
-    quote, trade, *_ = events_of(text)
+    trade = events_of(text)[0]
+    (quote,) = trade["quotes"]
     assert [quote[name] for name in ("bid_size", "bid_exchange", "ask_size", "ask_exchange")] == [
         9,
         "I",
@@ -110,7 +111,7 @@ def test_a_repeating_group_of_the_wrong_length_is_refused():
     [(0, 0, " "), (35, 0, "f"), (106, 0, None), (999, 0, None), ("", 0, None), (18, 40, None), (41, 41, "C")],
 )
 def test_cboe_conditions_are_mapped_or_left_unknown(condition, cancelled, letter):
-    assert events_of(CBOE_TRADES.replace(",18,0,", f",{condition},{cancelled},"))[1]["condition"] == letter
+    assert events_of(CBOE_TRADES.replace(",18,0,", f",{condition},{cancelled},"))[0]["condition"] == letter
 
 
 @pytest.mark.parametrize(
@@ -149,15 +150,67 @@ def test_a_trade_on_an_unknown_exchange_is_refused():
     ],
 )
 def test_thetadata_quote_conditions_of_two_sides_become_one(of_bid, of_ask, letter):
-    quote = events_of(THETA.replace("2.05,50,8,6,2.15,50", f"2.05,{of_bid},8,6,2.15,{of_ask}"))[0]
+    quote = events_of(THETA.replace("2.05,50,8,6,2.15,50", f"2.05,{of_bid},8,6,2.15,{of_ask}"))[0]["quotes"][
+        0
+    ]
     assert quote.get("condition", " ") == letter
 
 
 def test_thetadata_files_of_only_quotes_or_only_trades_are_read():
-    both = read(THETA)
-    assert events_of(THETA.replace("quote_timestamp", "timestamp")) == both.of("quote")
-    trades = THETA.replace("trade_timestamp", "timestamp").replace("bid_condition", "other")
-    assert events_of(trades) == both.of("trade")
+    both = events_of(THETA)
+    own = [{"type": "quote", "series": trade["series"], **trade.pop("quotes")[0]} for trade in both]
+    assert events_of(THETA.replace("quote_timestamp", "timestamp")) == own
+    assert events_of(THETA.replace("trade_timestamp", "timestamp").replace("bid_condition", "other")) == both
+
+
+@pytest.mark.parametrize(("last", "sampled"), [("000", True), ("001", None)])
+def test_thetadata_quotes_are_samples_only_if_the_whole_file_is_on_whole_seconds(monkeypatch, last, sampled):
+    monkeypatch.setattr("tapewatch.formats.files.text.tables.FULL_CHARACTERS", 1)
+    result = read(THETA.replace("quote_timestamp", "timestamp").replace("05.900", f"05.{last}"))
+    assert [quote.get("sampled") for quote in result.events] == [sampled] * 2
+    assert ["interval=tick" in remark for remark in result.remarks] == [True] * bool(sampled)
+
+
+@pytest.mark.parametrize(
+    "text", [CBOE_INTERVALS, *(DATABENTO.replace(",177,", f",{rtype},") for rtype in (192, 193, 195, 196))]
+)
+def test_interval_files_hold_only_samples(text):
+    assert {quote["sampled"] for quote in read(text).of("quote")} == {True}
+
+
+@pytest.mark.parametrize(
+    "text", [CBOE_TRADES, THETA, DATABENTO.replace(",177,", ",194,").replace(",A,,0,", ",T,2.1,1,")]
+)
+def test_the_quote_in_a_trades_row_stays_with_that_trade(text):
+    assert [(event["type"], len(event["quotes"])) for event in events_of(text)] == [("trade", 1)] * 2
+
+
+def test_a_quote_dated_after_its_trade_is_left_out():
+    assert "quotes" not in events_of(THETA.replace("10:00:00.000", "10:00:05.001"))[0]
+
+
+@pytest.mark.parametrize(
+    "text", [CBOE_TRADES, THETA, THETA.replace("trade_timestamp", "timestamp").replace("bid_c", "x")]
+)
+def test_times_in_milliseconds_are_coarse(text):
+    assert {trade["coarse"] for trade in events_of(text)} == {True}
+
+
+def test_a_massive_trade_is_coarse_unless_its_time_is_finer():
+    row = "O:XYZ270115C00020000,209,0,302,2.10,{},5"
+    text = "\n".join(
+        [
+            "ticker,conditions,correction,exchange,price,sip_timestamp,size",
+            row.format(T0),
+            row.format(T0 + 256),
+        ]
+    )
+    assert [trade.get("coarse") for trade in events_of(text)] == [True, None]
+
+
+def test_a_vendors_test_symbols_are_passed_over():
+    result = read(THETA.replace("XYZ", "ZVZZT", 1))
+    assert (len(result.events), list(result.passed_over.values())) == (1, [1])
 
 
 def theta(*rows):
@@ -193,7 +246,6 @@ def test_cboe_snapshots_make_no_trade_through_and_say_so():
     result = read(CBOE_TRADES.replace(",5,2,2.1000,", ",7,2,2.3000,"))
     assert alerts(result.events) == []
     assert "less than a second: 1; the one-second test cannot be made" in result.remarks[0]
-    assert alerts([event for event in result.events if event.get("condition") != "?"]) == ["trade_through"]
 
 
 def test_databento_csv_may_have_raw_prices_and_times():
@@ -222,11 +274,8 @@ def test_dbn_symbols_follow_the_day_and_trades_have_no_condition():
     result = read(dbn_file(days=(0, 2, 1)))
     trades = [(trade["series"], trade["price"], trade["condition"]) for trade in result.of("trade")]
     assert trades == [(C20, "2.10", None), (C25, "2.10", None)]
-    assert (result.events[0]["ts"], result.events[0]["exchange"], result.events[0]["bid"]) == (
-        T0 + 1,
-        "N",
-        None,
-    )
+    (quote,) = result.events[0]["quotes"]
+    assert (quote["ts"], quote["exchange"], quote["bid"]) == (T0 + 1, "N", None)
     assert result.invalid[0].startswith("record 2: the file has no symbol for instrument 7")
 
 
@@ -239,7 +288,7 @@ def test_a_recording_of_a_live_session_takes_its_symbols_from_mapping_records():
     whole, raw = dbn_file(days=[2]), dbn.SType.RAW_SYMBOL
     start = len(dbn_file(days=[]))
     mapping = bytes(dbn.SymbolMappingMsg(30, 7, T0, raw, C25, raw, C25, T0, T0))
-    assert [event["series"] for event in events_of(whole[:start] + mapping + whole[start:])] == [C25, C25]
+    assert [event["series"] for event in events_of(whole[:start] + mapping + whole[start:])] == [C25]
     assert "garbled" in read(whole[:start] + mapping.replace(b"XYZ", b"X\xffZ")).invalid[0]
 
 

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
@@ -184,7 +184,7 @@ class _Counted(io.RawIOBase):
         return count
 
 
-def open_sources(path: Path, on_progress: Callable[[int], None]) -> Iterator[Source]:
+def open_sources(path: Path, on_progress: Callable[[int], None]) -> Generator[Source, None, None]:
     """The file's content, or each member of an archive. Read each before asking for the next."""
     with ExitStack() as stack:
         piped = str(path) == "-"

@@ -45,6 +45,7 @@ class Blocks(NamedTuple):
     ts: Ints
     checksums: Ints
     resent: Flags
+    overnight: Flags
 
     def take(self, positions: Ints) -> "Blocks":
         return Blocks._make(column.take(positions) for column in self)
@@ -79,7 +80,16 @@ def check_blocks(datagrams: Datagrams) -> Checked:
     }
     resent = header["retransmission"] == layout.RETRANSMITTED
     blocks = Blocks(
-        starts + BLOCK.itemsize, stops, addresses, packets, numbers, counts, ts, checksums, resent
+        starts + BLOCK.itemsize,
+        stops,
+        addresses,
+        packets,
+        numbers,
+        counts,
+        ts,
+        checksums,
+        resent,
+        header["session"] != 0,
     )
     return Checked(blocks, faults, (marked & (current | sized)) | (current & sized))
 

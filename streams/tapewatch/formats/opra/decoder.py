@@ -1,7 +1,7 @@
 """Batches of datagrams to the tape: each message once, in its line's order, with every loss reported."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,17 +10,22 @@ from tapewatch.formats.opra import layout
 from tapewatch.formats.opra.blocks import Blocks, check_blocks, find_messages
 from tapewatch.formats.opra.copies import NOT_SEEN, SeenBlocks
 from tapewatch.formats.opra.layout import Bytes
+from tapewatch.formats.opra.ledger import Ledger
 from tapewatch.formats.opra.line import Line
-from tapewatch.formats.opra.messages import decode_messages, sift
-from tapewatch.formats.opra.numbering import Ledger, Numbering, Role, Run
+from tapewatch.formats.opra.messages import decode_messages, read_bbo
+from tapewatch.formats.opra.numbering import Numbering, Role, Run
+from tapewatch.formats.opra.taping import Taping
 from tapewatch.formats.opra.udp import NOT_OPRA, Address, Datagrams
-from tapewatch.market.arrays import Ints, join
+from tapewatch.market.arrays import Flags, Ints
+from tapewatch.market.symbols import Classes
 from tapewatch.market.times import END_OF_TIME_NS
 from tapewatch.messages.tape import Tape
 
 MAX_HELD_MESSAGES = 1_000_000
 MAX_ADDRESSES = 4096
 DUPLICATES = "duplicate OPRA messages"
+ADDRESS_BITS = 48
+"""Higher bits of an address tell apart captures that use the same one for different lines."""
 _STRAY_RETRANSMISSIONS = "retransmitted OPRA messages that fill no gap"
 _UNNUMBERED = {
     layout.START_OF_DAY: Role.START_OF_DAY,
@@ -32,22 +37,28 @@ _UNNUMBERED = {
 class Decoder:
     """`accept` datagrams, then `collect` the results. Messages behind a gap wait for it to be filled."""
 
-    def __init__(self, name: str, passed_over: Counter[str]) -> None:
+    def __init__(
+        self,
+        place: Callable[[int], str],
+        passed_over: Counter[str],
+        classes: Classes,
+        *,
+        continues: bool = False,
+    ) -> None:
+        """`place` names a packet. `continues` says that the book may hold quotes from before these."""
         self.ledger = Ledger()
         self.sound_blocks = self.bad_blocks = self.messages = 0
-        self.latest_ns = 0
-        """The time of the last original block to arrive."""
-        self._name, self._passed_over = name, passed_over
+        self.earliest_ns = self.latest_ns = 0
+        """The times of the first and the last original block to arrive."""
+        self.place, self._passed_over = place, passed_over
+        self._taping = Taping(place, passed_over, classes, continues=continues)
         self._tallied_duplicates = 0
         self._invalid: list[Invalid] = []
         self._seen_blocks = SeenBlocks()
         self._lines: list[Line] = []
         # Sorted, with a last entry above any address, and beside each the line that it began as.
-        self._addresses, self._first_lines = np.array([1 << 48]), np.array([-1])
+        self._addresses, self._first_lines = np.array([1 << 62]), np.array([-1])
         self._merged_into = np.arange(MAX_ADDRESSES)
-
-    def place(self, packet: int) -> str:
-        return f"{self._name} packet {packet}"
 
     def accept(self, datagrams: Datagrams, arrival: int) -> None:
         """`arrival` is the caller's clock, in any unit. It is only compared with that of `give_up`."""
@@ -57,11 +68,12 @@ class Decoder:
             return
         self.sound_blocks += len(lines)
         if not blocks.resent.all():
-            self.latest_ns = int(blocks.ts[~blocks.resent][-1])
+            times = blocks.ts[~blocks.resent]
+            self.earliest_ns, self.latest_ns = self.earliest_ns or int(times.min()), int(times[-1])
         blocks, lines = self._first_copies(data, blocks, lines)
         offsets, misfits = find_messages(data, blocks)
         if misfits.any():
-            self._refuse(blocks.packets[misfits], "the block's messages do not add up to its size")
+            self._refuse(blocks, lines, misfits, "the block's messages do not add up to its size")
             offsets, fitting = offsets[np.repeat(~misfits, blocks.counts)], np.flatnonzero(~misfits)
             blocks, lines = blocks.take(fitting), lines.take(fitting)
         runs = self._runs(data, blocks, lines, offsets, arrival)
@@ -84,30 +96,28 @@ class Decoder:
         """The time of the earliest message that waits behind a gap, or the end of time."""
         return min((part.held[0][1].start_ns for part in self.ledger.waiting), default=END_OF_TIME_NS)
 
-    def collect(self) -> Iterator[Tape | Invalid | Remark]:
-        ledger = self.ledger
-        invalid, remarks, released = self._invalid, ledger.remarks, ledger.released
-        self._invalid, ledger.remarks, ledger.released = [], [], []
-        self._passed_over += Counter({DUPLICATES: ledger.duplicates - self._tallied_duplicates})
-        self._tallied_duplicates = ledger.duplicates
-        yield from invalid
-        yield from (Remark(self.place(packet), text) for packet, text in remarks)
-        if not released:
-            return
-        rows = join([rows for rows, _ in released])
-        self.messages += len(rows)
-        sound, causes = sift(rows, self._passed_over)
-        if causes:
-            packets = np.concatenate([packets for _, packets in released])
-            yield from dict.fromkeys(
-                Invalid(self.place(packets[row]), cause) for row, cause in causes.items()
-            )
-        if len(sound):
-            yield Tape(rows.take(sound.take(rows["ts"].take(sound).argsort(kind="stable"))))
+    def lines(self) -> list[Line]:
+        """Each once, however many copies it has."""
+        return [self._lines[line] for line in dict.fromkeys(self._merged_into[: len(self._lines)].tolist())]
 
-    def _refuse(self, packets: Ints, cause: str) -> None:
-        self.bad_blocks += len(packets)
-        self._invalid += [Invalid(self.place(packet), cause) for packet in packets.tolist()]
+    def collect(self) -> Iterator[Tape | Invalid | Remark]:
+        """Each tape is in time order. A gap may be dated before what an earlier call gave."""
+        invalid, self._invalid = self._invalid, []
+        self._passed_over += Counter({DUPLICATES: self.ledger.duplicates - self._tallied_duplicates})
+        self._tallied_duplicates = self.ledger.duplicates
+        self.messages += sum(len(part.rows) for part in self.ledger.released)
+        yield from invalid
+        yield from self._taping.take(self.ledger)
+
+    def _refuse(self, blocks: Blocks, lines: Ints, refused: Flags, cause: str) -> None:
+        columns = (
+            column[refused].tolist() for column in (lines, blocks.numbers, blocks.packets, blocks.resent)
+        )
+        for line, number, packet, resent in zip(*columns, strict=True):
+            self.bad_blocks += 1
+            self._invalid.append(Invalid(self.place(packet), cause))
+            if line >= 0 and not resent:
+                self._lines[line].refused_number = number
 
     def _sound_blocks(self, datagrams: Datagrams) -> tuple[Blocks, Ints]:
         """With the line of each."""
@@ -124,7 +134,7 @@ class Decoder:
         ours = resembles_opra | (lines >= 0)
         self._passed_over += Counter({NOT_OPRA: int((~ours).sum())})
         for cause, faulty in faults.items():
-            self._refuse(blocks.packets[ours & faulty], cause)
+            self._refuse(blocks, lines, ours & faulty, cause)
             ours &= ~faulty
         return blocks.take(np.flatnonzero(sound)), lines[sound]
 
@@ -139,7 +149,7 @@ class Decoder:
             place = self._addresses.searchsorted(code)
             self._addresses = np.insert(self._addresses, place, code)
             self._first_lines = np.insert(self._first_lines, place, len(self._lines))
-            self._lines.append(Line(str(Address.of_code(code)), self.ledger))
+            self._lines.append(Line(str(Address.of_code(code % (1 << ADDRESS_BITS))), self.ledger))
 
     def _first_copies(self, data: Bytes, blocks: Blocks, lines: Ints) -> tuple[Blocks, Ints]:
         """Pair A with B, and put the blocks line by line, without those known to be repeats."""
@@ -167,6 +177,7 @@ class Decoder:
         if len(pair) == 2:
             ahead, behind = sorted(pair, key=lambda line: self._lines[line].progress(), reverse=True)
             self._lines[ahead].absorb(self._lines[behind])
+            self._taping.days.merge(self._lines[ahead].days, self._lines[behind].days)
             self._merged_into[self._merged_into == behind] = ahead
 
     def _runs(
@@ -176,7 +187,7 @@ class Decoder:
         if not len(lines):
             return
         rows = decode_messages(data, offsets, np.repeat(blocks.ts, blocks.counts))
-        packets = np.repeat(blocks.packets, blocks.counts)
+        packets, bbo = np.repeat(blocks.packets, blocks.counts), read_bbo(data, offsets)
         controls = (data.take(blocks.bodies + 1) == layout.CONTROL) & (blocks.counts == 1)
         alone = controls | blocks.resent
         joined = (lines[1:] == lines[:-1]) & (np.diff(blocks.numbers) == blocks.counts[:-1])
@@ -189,12 +200,16 @@ class Decoder:
                 blocks.numbers.item(first),
                 slice(ends.item(first - 1) if first else 0, ends.item(last)),
             )
-            if controls[first] and (control_type := data.item(blocks.bodies[first] + 2)) in _UNNUMBERED:
+            control_type = data.item(blocks.bodies[first] + 2) if controls[first] else 0
+            if control_type == layout.END_OF_DAY and role is not Role.RESENT:
+                role = Role.END_OF_DAY
+            elif control_type in _UNNUMBERED:
                 self._passed_over[layout.OTHER_CATEGORIES[layout.CONTROL][1]] += 1
                 role = role if role is Role.RESENT else _UNNUMBERED[control_type]
                 number, span = number + 1, slice(0)
-            times = blocks.ts.item(first), blocks.ts.item(last)
-            run = Run(role, number, rows[span], packets[span], blocks.packets.item(first), *times, arrival)
+            columns = rows[span], packets[span], bbo[span]
+            header = blocks.overnight.item(first), blocks.packets.item(first)
+            run = Run(role, number, *columns, *header, blocks.ts.item(first), blocks.ts.item(last), arrival)
             yield self._lines[lines.item(first)], run
 
     def _fill_gap(self, run: Run) -> None:

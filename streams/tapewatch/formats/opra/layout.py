@@ -15,8 +15,10 @@ MAX_BLOCK_BYTES = 1000
 LAST_NUMBER = 2**32 - 1
 """The sequence number after which comes 1."""
 
-SHORT_QUOTE, LONG_QUOTE, LAST_SALE, TEXT, CONTROL = b"qkaCH"
-START_OF_DAY, RESET, LINE_HEARTBEAT = b"CKN"
+SHORT_QUOTE, LONG_QUOTE, LAST_SALE, TEXT, CONTROL, MAPPING = b"qkaCHR"
+START_OF_DAY, END_OF_DAY, RESET, LINE_HEARTBEAT = b"CJKN"
+EXTENDED_SESSION = 1
+"""In a last sale's `session`."""
 
 SLACK = bytes(128)
 """Ends every buffer, so that a header can be read before it is known to fit."""
@@ -34,6 +36,7 @@ BLOCK = struct_type(
     size=(1, ">u2"),
     feed=(3, "u1"),
     retransmission=(4, "u1"),
+    session=(5, "u1"),
     number=(6, ">u4"),
     count=(10, "u1"),
     seconds=(11, ">u4"),
@@ -76,7 +79,13 @@ MESSAGE_TYPES = {
     ),
     # Named as on the tape, where a trade's price and size are in `bid` and `bid_size`.
     LAST_SALE: struct_type(
-        43, **_HEADER, **_LONG_SERIES, bid_size=(26, ">u4"), denominator=(30, "u1"), bid=(31, ">i4")
+        43,
+        **_HEADER,
+        **_LONG_SERIES,
+        bid_size=(26, ">u4"),
+        denominator=(30, "u1"),
+        bid=(31, ">i4"),
+        session=(39, "u1"),
     ),
 }
 APPENDAGE = struct_type(10, participant=(0, "u1"), denominator=(1, "u1"), price=(2, ">i4"), size=(6, ">u4"))
@@ -86,7 +95,7 @@ APPENDAGE_COUNTS = dict.fromkeys(b" ABDEFHIJL", 0) | dict.fromkeys(b"CGKMNP", 1)
 OTHER_CATEGORIES = {
     ord("d"): (30, "OPRA open interest messages"),
     ord("f"): (72, "OPRA end-of-day summaries"),
-    ord("R"): (155, "OPRA series-to-line mappings"),
+    MAPPING: (155, "OPRA series-to-line mappings"),
     ord("Y"): (27, "OPRA index values"),
     TEXT: (14, "OPRA administrative messages"),
     CONTROL: (12, "OPRA control messages"),

@@ -17,11 +17,11 @@ from tapewatch.market.conditions import QUOTE_CONDITIONS, TRADE_CONDITIONS, UNKN
 from tapewatch.market.limits import MAX_PRICE
 from tapewatch.market.prices import ABSENT, CENT
 from tapewatch.market.symbols import EXPIRY_PLACE, PUT_PLACE
-from tapewatch.messages.tape import QUOTE, ROW, TRADE
+from tapewatch.messages.tape import EXTENDED, QUOTE, ROW, TRADE
 
-_OTHER = 0x100
+_OTHER = 0x10000
 """Plus the category."""
-_LOST, _BAD_STRIKE, _BAD_DENOMINATOR, _TOO_FINE, _OUT_OF_RANGE = range(0x200, 0x205)
+_LOST, _BAD_STRIKE, _BAD_DENOMINATOR, _TOO_FINE, _OUT_OF_RANGE = range(0x20000, 0x20005)
 _CAUSES = {
     _LOST: "a message's category or BBO indicator is unknown, so the rest of the block cannot be read",
     _BAD_STRIKE: "strike: it must be below 100,000, with at most 3 decimals and denominator A to E or I",
@@ -49,6 +49,7 @@ _MONTHS = _table(
     {ord("A") + n: (n % 12 + 1) * 100 * EXPIRY_PLACE + n // 12 * PUT_PLACE for n in range(24)}, 0
 )
 _DAYS = _table({day: day * EXPIRY_PLACE for day in range(32)}, 0)
+_QUOTE_BYTES = _table({category: kind.itemsize for category, kind in layout.MESSAGE_TYPES.items()}, 0)
 _QUOTE_TYPES = _table({ord(letter): ord(letter) for letter in QUOTE_CONDITIONS}, UNKNOWN).astype(np.uint8)
 _TRADE_TYPES = _table({ord(letter): ord(letter) for letter in TRADE_CONDITIONS}, UNKNOWN).astype(np.uint8)
 
@@ -66,11 +67,20 @@ def decode_messages(data: Bytes, offsets: Ints, ts: Ints) -> Records:
     return rows
 
 
+def read_bbo(data: Bytes, offsets: Ints) -> Ints:
+    """For each quote three bytes: its BBO indicator, and the exchanges of any two appendages."""
+    after = offsets + _QUOTE_BYTES.take(data.take(offsets + 1))
+    bbo = np.zeros((len(offsets), 4), np.uint8)
+    for byte, at in enumerate((offsets + 3, after, after + layout.APPENDAGE.itemsize)):
+        bbo[:, byte] = data.take(at)
+    return bbo.view("<u4").ravel()
+
+
 def _decode(data: Bytes, offsets: Ints, category: int) -> Records:
     messages = gather(data, offsets, layout.MESSAGE_TYPES[category])
     rows = np.zeros(len(offsets), ROW)
     is_trade = category == layout.LAST_SALE
-    rows["kind"] = TRADE if is_trade else QUOTE
+    rows["kind"] = TRADE | (messages["session"] == layout.EXTENDED_SESSION) * EXTENDED if is_trade else QUOTE
     rows["exchange"] = messages["participant"]
     rows["condition"] = (_TRADE_TYPES if is_trade else _QUOTE_TYPES).take(messages["type"])
     rows["root"] = _roots(data, offsets, messages["root"].shape[1])
@@ -119,6 +129,10 @@ def _long_prices(messages: Records, side: str, rows: Records) -> Ints:
     _mark(rows, prices * 1000 != exact, _TOO_FINE)
     _mark(rows, (prices < 0) | (prices > MAX_PRICE), _OUT_OF_RANGE)
     return prices
+
+
+def has_mappings(rows: Records) -> bool:
+    return bool((rows["kind"] == _OTHER + layout.MAPPING).any())
 
 
 def sift(rows: Records, passed_over: Counter[str]) -> tuple[Ints, dict[int, str]]:

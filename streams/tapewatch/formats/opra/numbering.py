@@ -1,12 +1,13 @@
 """One stretch of a line's sequence numbers, between resets: each message once, in order."""
 
 from bisect import bisect_left, insort
-from dataclasses import dataclass, field
 from enum import Enum, auto
 from operator import itemgetter
 from typing import NamedTuple
 
+from tapewatch.formats.opra.days import Gap, LineDays
 from tapewatch.formats.opra.layout import LAST_NUMBER
+from tapewatch.formats.opra.ledger import Ledger, Loss, Released
 from tapewatch.market.arrays import Ints, Records, opaque
 from tapewatch.market.times import SECOND_NS, format_time
 
@@ -21,6 +22,7 @@ class Role(Enum):
     RESENT = auto()
     CONTROL = auto()
     START_OF_DAY = auto()
+    END_OF_DAY = auto()
     RESET = auto()
 
 
@@ -31,34 +33,12 @@ class Run(NamedTuple):
     first: int
     rows: Records
     packets: Ints
+    bbo: Ints
+    overnight: bool
     packet: int
     start_ns: int
     end_ns: int
     arrival: int
-
-
-@dataclass
-class Ledger:
-    """What all lines have let through, found and still hold."""
-
-    released: list[tuple[Records, Ints]] = field(default_factory=list)
-    remarks: list[tuple[int, str]] = field(default_factory=list)
-    """Each with its packet."""
-    waiting: dict["Numbering", None] = field(default_factory=dict)
-    held_rows: int = 0
-    duplicates: int = 0
-    gaps: int = 0
-    missed_messages: int = 0
-    began_late: bool = False
-
-    def note_late_start(self, line: str, run: Run) -> None:
-        if not self.began_late:
-            self.began_late = True
-            text = (
-                f"the book is incomplete: line {line} begins in mid-day, at {format_time(run.start_ns)},"
-                " and each exchange's quote is unknown until it next changes"
-            )
-            self.remarks.append((run.packet, text))
 
 
 def _distance(start: int, stop: int) -> int:
@@ -79,13 +59,23 @@ class Numbering:
     Unless a reset opened it, it holds everything at first: the other copy may bring earlier messages.
     """
 
-    def __init__(self, line: str, opener: Run, ledger: Ledger, *, is_restart: bool = False) -> None:
-        self.line, self.opener, self._ledger, self._is_restart = line, opener, ledger, is_restart
+    def __init__(
+        self, line: LineDays, opener: Run, ledger: Ledger, follows: "Numbering | None" = None
+    ) -> None:
+        """It `follows` another if the numbers went back without a reset."""
+        self.line, self.opener, self._ledger, self._follows = line, opener, ledger, follows
+        self._broken_off: Loss | None = None
         self.start_ns = self.reached_ns = self._newest_ns = opener.start_ns
         self.released_ns = 0
         self.expected = opener.first if opener.role in (Role.START_OF_DAY, Role.RESET) else None
         self._top = opener.first
         self.held: list[tuple[int, Run]] = []
+
+    def break_off(self, run: Run, reason: str, text: str) -> None:
+        """The line started again with this run, so its quotes so far may no longer stand."""
+        gap = Gap(min(self._newest_ns, run.start_ns) + 1, reason)
+        self._broken_off = Loss(self.line, gap, run.start_ns, run.packet)
+        self._ledger.losses.append(self._broken_off._replace(text=text))
 
     def highest_number(self) -> int:
         return _number(self._top - 1)
@@ -108,7 +98,8 @@ class Numbering:
             self._drain()
             return
         # Copied, so that a few held rows do not keep their whole batch in memory.
-        run = run._replace(rows=opaque(run.rows).copy().view(run.rows.dtype), packets=run.packets.copy())
+        rows = opaque(run.rows).copy().view(run.rows.dtype)
+        run = run._replace(rows=rows, packets=run.packets.copy(), bbo=run.bbo.copy())
         insort(self.held, (position, run), key=itemgetter(0))
         self._ledger.held_rows += len(run.rows) + _RUN_OVERHEAD
         self._ledger.waiting[self] = None
@@ -138,16 +129,22 @@ class Numbering:
         if self.expected is not None:
             missed = position - self.expected
             self._ledger.missed_messages += missed
-            self._report_gap(
-                run,
+            what = (
                 f"{missed:,} {'message' if missed == 1 else 'messages'} lost, numbered"
-                f" {_number(self.expected)} to {_number(position - 1)}, after {format_time(self.reached_ns)}",
+                f" {_number(self.expected)} to {_number(position - 1)}, after {format_time(self.reached_ns)}"
             )
-        elif self._is_restart:
-            when = format_time(run.start_ns)
-            self._report_gap(run, f"numbers went back to {run.first} at {when} and the reset was lost")
+            # The lesser, lest one wrong time put the gap in the future.
+            ts_ns = min(self.reached_ns, run.start_ns) + 1
+            self._ledger.note_gap(self.line, ts_ns, run.start_ns, run.packet, what)
+        elif self._follows:
+            self._ledger.gaps += 1
+            what = f"numbers went back to {run.first} at {format_time(run.start_ns)} and the reset was lost"
+            self._follows.break_off(
+                run, f"line {self.line.name}: {what}", f"gap on line {self.line.name}: {what}"
+            )
+            self._follows = None
         elif run.first > 1:
-            self._ledger.note_late_start(self.line, run)
+            self._ledger.note_late_start(self.line, run.start_ns, run.packet)
         self.expected = position
         self._drain()
 
@@ -157,10 +154,6 @@ class Numbering:
         if self.expected is not None:
             self._top, self._newest_ns = self.expected, self.reached_ns
         return runs
-
-    def _report_gap(self, run: Run, loss: str) -> None:
-        self._ledger.gaps += 1
-        self._ledger.remarks.append((run.packet, f"gap on line {self.line}: {loss}; its quotes may be stale"))
 
     def _unhold(self, index: int) -> Run:
         _, run = self.held.pop(index)
@@ -177,7 +170,12 @@ class Numbering:
         assert self.expected is not None
         self._ledger.duplicates += min(seen, len(run.rows))
         if seen < len(run.rows):
-            self._ledger.released.append((run.rows[seen:], run.packets[seen:]))
+            columns = run.rows[seen:], run.packets[seen:], run.bbo[seen:]
+            self._ledger.released.append(
+                Released(self.line, *columns, self.reached_ns, run.start_ns, run.end_ns)
+            )
+            if (loss := self._broken_off) and run.end_ns >= loss.gap.ts_ns:  # from a copy that lags
+                self._ledger.losses.append(loss._replace(gap=Gap(run.end_ns + 1, loss.gap.reason)))
             self.expected += len(run.rows) - seen
             self.released_ns = run.end_ns
         self.reached_ns = max(self.reached_ns, run.end_ns)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from tapewatch.formats.files.text.layout import TAIL, Layout
-from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_TRADE_CONDITIONS, unless_corrected
-from tapewatch.formats.vendors.snapshots import Snapshots
+from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_TRADE_CONDITIONS, is_coarse, unless_corrected
+from tapewatch.formats.vendors.own_quotes import OwnQuotes
 from tapewatch.market.errors import InvalidEvent
 from tapewatch.market.prices import parse_price
 from tapewatch.market.symbols import format_series, parse_stock
@@ -35,7 +35,8 @@ class Intervals(Layout):
     def events(self, row: Json, number: int) -> Iterable[Json]:
         ts_ns = required(row, "quote_datetime", self.cells.time)
         series = self.cells.series(row, "root", "option_type")
-        yield {"type": "quote", "ts": ts_ns, "series": series, "exchange": "O"} | self.cells.sides(row)
+        sample = {"type": "quote", "ts": ts_ns, "series": series, "exchange": "O", "sampled": True}
+        yield sample | self.cells.sides(row)
         # An index, marked with ^, has a value but no market.
         if not row.get("underlying_symbol", "^").startswith("^"):
             symbol = required(row, "underlying_symbol", _ticker)
@@ -66,7 +67,7 @@ class Trades(Layout):
     zone = EASTERN
 
     def start(self) -> None:
-        self._snapshots = Snapshots()
+        self._own_quotes = OwnQuotes()
 
     def _exchange_quotes(self, row: Json) -> list[Json]:
         count, width, cells = (
@@ -102,7 +103,7 @@ class Trades(Layout):
 
     def events(self, row: Json, number: int) -> Iterable[Json]:
         cells = self.cells
-        common = {
+        common: Json = {
             "ts": required(row, "quote_datetime", cells.time),
             "series": cells.series(row, "root", "option_type"),
         }
@@ -114,10 +115,11 @@ class Trades(Layout):
             "price": required(row, "trade_price", cells.price),
             "size": required(row, "trade_size", cells.whole),
             "condition": unless_corrected(condition, cancelled),
+            "coarse": is_coarse(common["ts"]),
         }
         if not self.columns >= {"best_bid", "best_ask"}:
             return [trade]
-        return self._snapshots.events(common | {"type": "quote", "exchange": "O"} | self._best(row), trade)
+        return self._own_quotes.events(common | {"type": "quote", "exchange": "O"} | self._best(row), trade)
 
     def finish(self, cut_short: bool) -> Iterable[str]:
-        return self._snapshots.remarks()
+        return self._own_quotes.remarks()

@@ -9,6 +9,7 @@ from tapewatch.formats.files.text.cells import is_null
 from tapewatch.formats.files.text.layout import Layout
 from tapewatch.formats.items import Reading
 from tapewatch.formats.vendors.ids import DATABENTO_EXCHANGES
+from tapewatch.formats.vendors.own_quotes import with_own_quote
 from tapewatch.market.errors import CannotRun, InvalidEvent
 from tapewatch.messages.fields import Json, optional, required
 
@@ -17,7 +18,8 @@ _NO_PRICE = 2**63 - 1
 _MAYBE_BAD_BOOK = 4
 # By record type.
 TRADE_RECORD = 0
-_CONSOLIDATED = {177, 192, 193, 194}
+_TRADE_WITH_QUOTE = 194
+_CONSOLIDATED = {177, 192, 193, _TRADE_WITH_QUOTE}
 _SAMPLED = {192, 193, 195, 196}
 MARKET_RECORDS = {TRADE_RECORD, 1, 197} | _CONSOLIDATED | _SAMPLED
 _OTHER_RECORDS = {18: "status", 19: "definition", 22: "symbol mapping", 23: "system", 24: "statistics"}
@@ -61,18 +63,18 @@ def record_events(record: Record) -> list[Json]:
     sampled = record.rtype in _SAMPLED
     ts_ns = record.ts_recv if sampled or record.ts_event == NO_TIME else record.ts_event
     common: Json = {"ts": ts_ns, "series": record.series, "exchange": exchange}
-    events = []
-    if record.rtype != TRADE_RECORD:
-        quote = common | {"type": "quote", "condition": "?" if record.flags & _MAYBE_BAD_BOOK else None}
-        for name, side in (("bid", record.bid), ("ask", record.ask)):
-            quote |= {name: side.price, f"{name}_size": side.size}
-            quote[f"{name}_exchange"] = DATABENTO_EXCHANGES.get(side.publisher)
-        events.append(quote | {"exchange": "O"} if record.rtype in _CONSOLIDATED else quote)
-    if record.rtype == TRADE_RECORD or (record.is_trade and not sampled):
-        events.append(
-            common | {"type": "trade", "price": record.price, "size": record.size, "condition": None}
-        )
-    return events
+    trade = common | {"type": "trade", "price": record.price, "size": record.size, "condition": None}
+    if record.rtype == TRADE_RECORD:
+        return [trade]
+    quote = common | {"type": "quote", "condition": "?" if record.flags & _MAYBE_BAD_BOOK else None}
+    for name, side in (("bid", record.bid), ("ask", record.ask)):
+        quote |= {name: side.price, f"{name}_size": side.size}
+        quote[f"{name}_exchange"] = DATABENTO_EXCHANGES.get(side.publisher)
+    if record.rtype in _CONSOLIDATED:
+        quote["exchange"] = "O"
+    if sampled:
+        return [quote | {"sampled": True}]
+    return [with_own_quote(trade, quote) if record.is_trade or record.rtype == _TRADE_WITH_QUOTE else quote]
 
 
 class Records(Layout):

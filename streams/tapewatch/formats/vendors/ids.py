@@ -1,6 +1,7 @@
 """Vendors' numbers for exchanges and conditions, as OPRA's letters."""
 
 from tapewatch.market.exchanges import LETTERS
+from tapewatch.market.times import MILLISECOND_NS
 
 
 def _numbered(first: int, letters: str) -> dict[int, str]:
@@ -31,6 +32,11 @@ THETA_QUOTE_CONDITIONS = (
     | dict.fromkeys((17, 18, 36, 37, 66, 67, 68), "T")
     | {2: "R", 21: "F", 27: "I", 70: "Y", 71: "X"}
 )
+
+
+def is_coarse(ts_ns: int) -> bool:
+    """Whether a trade's time may have been cut to the millisecond."""
+    return ts_ns % MILLISECOND_NS == 0
 
 
 def unless_corrected(condition: str | None, corrected: bool) -> str | None:

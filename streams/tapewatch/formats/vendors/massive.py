@@ -3,7 +3,12 @@
 from collections.abc import Iterable
 
 from tapewatch.formats.files.text.layout import Layout
-from tapewatch.formats.vendors.ids import MASSIVE_EXCHANGES, MASSIVE_TRADE_CONDITIONS, unless_corrected
+from tapewatch.formats.vendors.ids import (
+    MASSIVE_EXCHANGES,
+    MASSIVE_TRADE_CONDITIONS,
+    is_coarse,
+    unless_corrected,
+)
 from tapewatch.messages.fields import Json, optional, required
 
 
@@ -33,9 +38,11 @@ class Trades(Layout):
     def events(self, row: Json, number: int) -> Iterable[Json]:
         cells = self.cells
         condition = cells.letter(row, "conditions", MASSIVE_TRADE_CONDITIONS)
+        ts_ns = required(row, "sip_timestamp", cells.time)
         trade = {
             "type": "trade",
-            "ts": required(row, "sip_timestamp", cells.time),
+            "ts": ts_ns,
+            "coarse": is_coarse(ts_ns),
             "series": required(row, "ticker", cells.osi),
             "exchange": cells.exchange(row, "exchange", MASSIVE_EXCHANGES),
             "price": required(row, "price", cells.price),

@@ -3,8 +3,13 @@
 from collections.abc import Iterable
 
 from tapewatch.formats.files.text.layout import Layout
-from tapewatch.formats.vendors.ids import THETA_EXCHANGES, THETA_QUOTE_CONDITIONS, THETA_TRADE_CONDITIONS
-from tapewatch.formats.vendors.snapshots import Snapshots
+from tapewatch.formats.vendors.ids import (
+    THETA_EXCHANGES,
+    THETA_QUOTE_CONDITIONS,
+    THETA_TRADE_CONDITIONS,
+    is_coarse,
+)
+from tapewatch.formats.vendors.own_quotes import OwnQuotes
 from tapewatch.market.conditions import BID_COUNTS, OFFER_COUNTS
 from tapewatch.market.times import EASTERN
 from tapewatch.messages.fields import Json, required
@@ -45,7 +50,9 @@ class _Theta(Layout):
         }
 
     def trade(self, row: Json, time_column: str) -> Json:
-        return self._event("trade", row, time_column) | {
+        event = self._event("trade", row, time_column)
+        return event | {
+            "coarse": is_coarse(event["ts"]),
             "exchange": self.cells.exchange(row, "exchange", THETA_EXCHANGES),
             "price": required(row, "price", self.cells.price),
             "size": required(row, "size", self.cells.whole),
@@ -58,13 +65,13 @@ class TradesWithQuotes(_Theta):
     needs = (*_SERIES, "trade_timestamp", "quote_timestamp", *_TRADE, *_QUOTE)
 
     def start(self) -> None:
-        self._snapshots = Snapshots()
+        self._own_quotes = OwnQuotes()
 
     def events(self, row: Json, number: int) -> Iterable[Json]:
-        return self._snapshots.events(self.quote(row, "quote_timestamp"), self.trade(row, "trade_timestamp"))
+        return self._own_quotes.events(self.quote(row, "quote_timestamp"), self.trade(row, "trade_timestamp"))
 
     def finish(self, cut_short: bool) -> Iterable[str]:
-        return self._snapshots.remarks()
+        return self._own_quotes.remarks()
 
 
 class Quotes(_Theta):
