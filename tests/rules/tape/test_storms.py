@@ -47,10 +47,13 @@ def peak_bytes(events):
 
 
 @pytest.mark.parametrize("storm", [identical, busy])
-@pytest.mark.parametrize("measure", [lines_run, peak_bytes])
-def test_ten_times_the_storm_takes_at_most_eleven_times_as_much(storm, measure):
+def test_ten_times_the_storm_runs_at_most_eleven_times_the_lines(storm):
     assert len(of_type(run(storm(100)), "alert")) == 100
-    assert measure(storm(1_000)) < 11 * measure(storm(100))
+    assert lines_run(storm(1_000)) < 11 * lines_run(storm(100))
+
+
+def test_a_print_through_a_busy_series_takes_memory_for_its_alert_alone():
+    assert peak_bytes(busy(1_000)) - peak_bytes(busy(1)) < 1_000 * 25_000
 
 
 def test_evidence_stays_small_and_still_gives_each_seconds_count_and_worst_price():

@@ -11,9 +11,11 @@ export function quoteTable({ nbbo, quotes }, time) {
     return quote[side] === nbbo[side]?.price ? el("span.best.blue", quote[side]) : quote[side];
   };
   const size = (side) => (quote) => quote[side] !== null && count(quote[`${side}_size`]);
-  const name = ({ exchange, condition }) => [
+  const name = ({ exchange, condition, in_doubt: doubt, sampled }) => [
     exchangeName(exchange),
     condition !== " " && el("span.soft.small", ` type ${condition}`),
+    doubt && el("span.soft.small", ` in doubt (${doubt})`),
+    sampled && el("span.soft.small", " sample"),
   ];
   const columns = [
     ["Exchange", name],
