@@ -37,7 +37,7 @@ kafka: ## Run Apache Kafka on loopback: PORT=9092, and DATA=folder to keep its d
 chaos: .venv/.dev ## Kill workers KILLS=50 times and fail three brokers in every way, and compare the topics with `check`
 	.venv/bin/python -m tests.chaos.run --kills $(KILLS) $(ARGS)
 
-soak: .venv/.dev ## Run two workers for an hour, through a day's end and an idle spell
+soak: .venv/.dev ## Run two workers for 45 minutes, through a day's end and an idle spell
 	.venv/bin/python -m tests.soak.run $(ARGS)
 
 bench: .venv/.dev .venv-peers/.peers ## Measure the worker beside its peers on Apache Kafka

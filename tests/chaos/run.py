@@ -17,6 +17,7 @@ from tests.chaos.brokers import three_brokers
 from tests.chaos.feeder import SLICE_NS, Feeder
 from tests.support.collector import Collector
 from tests.support.deployment import Deployment, assert_same, canonical, eventually, tapewatch, write_events
+from tests.support.http import ask
 
 PARTITIONS = 4
 SESSION_TIMEOUT_S = 2
@@ -24,10 +25,17 @@ SESSION_TIMEOUT_S = 2
 HURRIED = ("--session-timeout", SESSION_TIMEOUT_S, "--snapshot-interval", 0.7)
 UNHURRIED = ("--session-timeout", 10)
 LONGEST_RESUMPTION_S = 30
+LOST_A_PARTITION = "stopped, to be recovered|handed over"
 BROKER_FAULTS = [
     "kill_leader", "kill_coordinator", "kill_offsets_coordinator", "hang_broker", "rolling_restart",
     "move_coordinator", "outage_in_rebalance", "hang_in_rebalance", "refuse_first_batches",
 ]  # fmt: skip
+
+
+def _at_work(worker):
+    """Its partitions, or none while it starts or rebalances."""
+    answer = ask(worker.port, "/readyz")
+    return answer.json["partitions"] if answer.status == 200 else []
 
 
 class Chaos:
@@ -59,14 +67,14 @@ class Chaos:
     def freeze(self):
         """Past its group time-out, until another worker has every partition; then it runs on."""
         victim = self._victim()
-        seen = [len(worker.log) for worker in self._running]
+        eventually(lambda: _at_work(victim), "the victim to own a partition")
         victim.process.send_signal(signal.SIGSTOP)
+        losses = len(re.findall(LOST_A_PARTITION, victim.log))
         time.sleep(SESSION_TIMEOUT_S + 1)
-        taken = re.compile(r"(?s)assigned partitions: \[0, 1, 2, 3\].*: ready in")
-        eventually(lambda: any(taken.search(w.log[n:]) for w, n in zip(self._running, seen, strict=True)))
+        eventually(lambda: sum(len(_at_work(worker)) for worker in self._running) == PARTITIONS, "a takeover")
         time.sleep(1)
         victim.process.send_signal(signal.SIGCONT)
-        victim.wait_for_log("stopped, to be recovered|handed over")
+        victim.wait_for_log(LOST_A_PARTITION, times=losses + 1)
         self._running.append(victim)
 
     def _assert_no_worker_has_exited(self):

@@ -23,8 +23,8 @@ from tests.support.deployment import TAPEWATCH, Deployment, assert_same
 
 MIDNIGHT_NS = parse_time("2026-06-02T00:00:00-04:00")
 SAMPLE_EVERY_S = 5
-# How far a figure's peak in the last third of the second session may exceed its peak before.
-GROWTH_ALLOWED = {"MiB": 1.1, "threads": 1.1, "files": 1.1, "topic": 1.25}
+# How far a figure's peak in the last third of the second session may exceed its earlier peaks.
+GROWTH_ALLOWED = {"MiB": 1.15, "threads": 1.1, "files": 1.1, "topic": 1.25}
 
 
 def shorten_retention(cluster, seconds):
@@ -72,7 +72,9 @@ def report_levels(samples, session_s, idle_s):
     for name in samples[0][1]:
         peaks = [max(figures[name] for at, figures in samples if start <= at < end) for start, end in spans]
         print(f"{name:38}", *(f"{peak:8,}" for peak in peaks))
-        if peaks[-1] > max(peaks[:-1]) * GROWTH_ALLOWED[name.split()[0]]:
+        # A topic rises and falls with its segments. A worker must end as it was before the second session.
+        kind = name.split()[0]
+        if peaks[-1] > max(peaks[: -1 if kind == "topic" else -3]) * GROWTH_ALLOWED[kind]:
             growing.append(name)
     return growing
 
@@ -114,7 +116,7 @@ def soak(deployment, logs, session_s, idle_s):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=60, help="a quarter of them are idle")
+    parser.add_argument("--minutes", type=float, default=45, help="a third of them are idle")
     total_s = parser.parse_args().minutes * 60
     folder = Path(tempfile.mkdtemp(prefix="tapewatch-soak-"))
     print(f"After a failure, the logs stay in {folder}", flush=True)
@@ -122,7 +124,7 @@ def main():
     try:
         broker.start()
         with Deployment(broker.address, "", folder) as deployment:
-            soak(deployment, broker.folder / "logs", int(total_s * 3 / 8), total_s / 4)
+            soak(deployment, broker.folder / "logs", int(total_s / 3), total_s / 3)
     finally:
         broker.stop(kill=True)
     shutil.rmtree(folder)

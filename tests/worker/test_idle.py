@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -62,3 +63,23 @@ def test_an_idle_worker_renews_the_group_offsets_and_the_journal_that_kafka_woul
         end = offsets.ends([journal])[journal]
         eventually(lambda: offsets.ends([journal])[journal] > end + 2)
     eventually(lambda: not any(input_lag(deployment.cluster).values()))
+
+
+def test_snapshots_and_failed_transactions_leave_no_threads_behind(deployment):
+    worker = deployment.start_worker("--snapshot-interval", 0.1).wait_for_log(": ready in", times=2)
+
+    def threads_after(seconds):
+        for second in seconds:
+            send(deployment, QUOTES, *opening(second))
+            deployment.wait_until_caught_up()
+        return len(list(Path(f"/proc/{worker.process.pid}/task").iterdir()))
+
+    before = threads_after(range(2))
+    for fencing in range(2):
+        deployment.cluster.producer(
+            {"transactional.id": deployment.cluster.name(f"tapewatch-{PARTITION}")}
+        ).init_transactions(30)
+        threads_after([2 + fencing])
+    assert worker.log.count("stopped, to be recovered") >= 2
+    threads_after(range(4, 7))
+    eventually(lambda: threads_after([]) <= before + 2, "the threads to end", 15)

@@ -1,5 +1,6 @@
 """Taking over a partition: fence, load the snapshot, and read on to the committed position in silence."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable
@@ -52,6 +53,8 @@ def recover(context: WorkerContext, partition: int, blocks: dict[str, bytes]) ->
             raise CannotRun(f"partition {partition}: {problem}; {SALVAGE_REMEDY}")
         log.warning("partition %d: %s; salvaging, so results may be missing or repeated", partition, problem)
         losses.append(problem)
+
+    gc.collect()  # a partition that failed is held by its exception, with its book and its producer
 
     # Step 1: fence the last owner, so that the journal grows no further.
     transactions = Transactions(context.cluster, partition, context.size_limit)
