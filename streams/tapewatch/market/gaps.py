@@ -58,7 +58,8 @@ class GapLog:
         kinds, ts_ns, contracts = rows["kind"], rows["ts"], rows["contract"]
         roots = np.where(contracts == STOCK, self._classes.class_roots(rows["root"]), rows["root"])
         scopes = self.scopes.number(roots, contracts)
-        self.news_ns = np.pad(self.news_ns, (0, len(self.scopes.keys) - len(self.news_ns)))
+        if more := len(self.scopes.keys) - len(self.news_ns):
+            self.news_ns = np.pad(self.news_ns, (0, more))
         self.news_ns[scopes[kinds != CONFIRMATION]] = ts_ns[kinds != CONFIRMATION]
         of_one = (kinds == GAP) & (rows["exchange"] != UNNAMED)
         cases = [kinds == START_OF_DAY, kinds == CONFIRMATION, of_one]
