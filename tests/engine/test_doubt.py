@@ -121,6 +121,18 @@ def test_only_another_exchanges_quotes_in_the_class_make_one_that_sends_nothing_
     assert seen(engine_with(quote(0), *since), HOUR) == expected
 
 
+def test_silence_is_told_apart_in_thousands_of_classes():
+    names = [f"Q{n:04d}Q270115C00040000" for n in range(4000)]
+    engine = engine_with(*(quote(0, name) for name in names[:10]))
+    feed(
+        engine, *(quote(0, name) for name in names), *(quote(1, name, "1", "3", "X") for name in names[1::2])
+    )
+    assert [seen(engine, 15 * MINUTE, name) for name in (*names[:2], *names[-2:])] == [
+        (210,),
+        (300, "silent"),
+    ] * 2
+
+
 def test_the_rules_file_sets_how_long_an_exchange_may_be_silent():
     rulebook = rulebook_of({"market": {"stale_after": "2h"}})
     engine = engine_with(quote(0), quote(HOUR, OTHER, exchange="X"), rulebook=rulebook)

@@ -1,6 +1,6 @@
 """The quotes that stood at an event's time, less those that the data cannot vouch for."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,10 +51,13 @@ class Book(Cells):
         self.gaps = GapLog(classes)
         self.activity = activity or Activity(classes, stale_ns)
         keys = self.index.keys
-        self.first_senders: Ints = self.activity.first_senders(keys["root"], keys["contract"]).astype(
-            np.int32
-        )
+        senders = self.activity.first_senders(keys["root"], keys["contract"])
+        self.first_senders: Ints = senders.astype(self._sender_type())
         """By series: its class on the first column, as `activity` numbers them."""
+
+    def _sender_type(self) -> np.dtype[Any]:
+        """The smallest that will do: every quote reads `first_senders`, so it should stay in the cache."""
+        return np.min_scalar_type(len(self.activity.numbers.keys) * COLUMNS)
 
     def apply(self, rows: Records, now_ns: int) -> Ints:
         """Take in quotes, in log order. Returns the positions of those whose series could not be listed."""
@@ -62,8 +65,7 @@ class Book(Cells):
         if len(new := np.flatnonzero(series == UNLISTED)):
             series[new] = self._list(rows["root"][new], rows["contract"][new])
         columns, ts_ns = COLUMN_OF.take(rows["exchange"]), rows["ts"].copy()
-        senders = self.first_senders.take(series, mode="clip")
-        senders += columns
+        senders = np.add(self.first_senders.take(series), columns, dtype=np.intp)
         self.activity.quoted.observe(senders, ts_ns)
         return self.store(rows, series, columns, int(ts_ns.max(initial=0)), now_ns)
 
@@ -73,7 +75,9 @@ class Book(Cells):
         if more := len(self.index.keys) - len(self.first_senders):
             self.first_senders = np.pad(self.first_senders, (0, more))
         listed = series != UNLISTED
-        self.first_senders[series[listed]] = self.activity.first_senders(roots[listed], contracts[listed])
+        senders = self.activity.first_senders(roots[listed], contracts[listed])
+        self.first_senders = self.first_senders.astype(self._sender_type(), copy=False)
+        self.first_senders[series[listed]] = senders
         return series
 
     def assume_no_silence(self) -> None:

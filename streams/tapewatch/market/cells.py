@@ -73,7 +73,7 @@ class Cells:
         # Until it is set, `seq` holds the row's `kind`.
         if quotes["seq"].max(initial=0) >= SAMPLED:
             quotes["condition"][marked(rows, SAMPLED)] |= SAMPLE_BIT
-        quotes["seq"] = np.arange(len(rows), dtype=np.uint32) + np.uint32(self.next_seq)
+        np.add(np.arange(len(rows), dtype=np.uint32), np.uint32(self.next_seq), out=quotes["seq"])
         self.next_seq = (self.next_seq + len(rows)) % 2**32
         arrived = CellQuotes(series * COLUMNS + columns, quotes)
         refused = np.flatnonzero(series == UNLISTED)

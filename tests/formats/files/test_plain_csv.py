@@ -31,8 +31,10 @@ quote,{T0},{C20},C,1,1,2,1,,,,,TRUE,
 trade,{T0},{C20},C,,,,,1,1,,,NaN,yes
 gap,{T0},,XCBO,,,,,,,xyz,lost,,
 start_of_day,{T0},{C20},,,,,,,,,,,
+gap,{T0},NaN,NaN,,,,,,,NaN,NaN,,
 """
-    quote, trade, gap, start = events_of(text)
+    quote, trade, gap, start, whole = events_of(text)
+    assert whole == {"type": "gap", "ts": T0}
     assert (quote["sampled"], trade["coarse"]) == (True, True)
     assert gap == {"type": "gap", "ts": T0, "class": "XYZ", "exchange": "C", "reason": "lost"}
     assert start == {"type": "start_of_day", "ts": T0, "series": C20}

@@ -30,6 +30,9 @@ class _Plain(Layout):
 
     def events(self, row: Json, number: int) -> Iterable[Json]:
         cells, kind = self.cells, self._kind_of(row)
+        if kind == "gap":
+            # A data frame's word for an empty cell would otherwise narrow the gap to a class of that name.
+            row = {name: text for name, text in row.items() if not is_null(text)}
         event: Json = row | {"type": kind, "ts": required(row, "ts", cells.time)}
         if row.get("condition", "").lower() == "regular":
             event["condition"] = " "
