@@ -61,11 +61,13 @@ class Book(Cells):
 
     def apply(self, rows: Records, now_ns: int) -> Ints:
         """Take in quotes, in log order. Returns the positions of those whose series could not be listed."""
-        series = self.index.find(rows["root"], rows["contract"])
+        # Read together, while the rows are in the processor's cache.
+        roots, contracts, ts_ns = (rows[name].copy() for name in ("root", "contract", "ts"))
+        columns, series = COLUMN_OF.take(rows["exchange"]), self.index.find(roots, contracts)
         if len(new := np.flatnonzero(series == UNLISTED)):
-            series[new] = self._list(rows["root"][new], rows["contract"][new])
-        columns, ts_ns = COLUMN_OF.take(rows["exchange"]), rows["ts"].copy()
-        senders = np.add(self.first_senders.take(series), columns, dtype=np.intp)
+            series[new] = self._list(roots[new], contracts[new])
+        senders = self.first_senders.take(series).astype(np.intp)
+        senders += columns
         self.activity.quoted.observe(senders, ts_ns)
         return self.store(rows, series, columns, int(ts_ns.max(initial=0)), now_ns)
 

@@ -31,21 +31,16 @@ _QUOTE_CONDITIONS = byte_set(QUOTE_CONDITIONS)
 _TRADE_CONDITIONS = byte_set("".join(TRADE_CONDITIONS) + "?")
 # Indexed by the two bytes `exchange` and `condition`, read as one little-endian number.
 _PLAIN_QUOTE_CODES = np.outer(_QUOTE_CONDITIONS, _EXCHANGES).ravel()
-_WORDS = np.dtype(
-    {
-        "names": ["codes", "named_and_kind"],
-        "formats": ["<u2", "<u4"],
-        "offsets": [24, 26],
-        "itemsize": ROW.itemsize,
-    }
-)
+# The bytes from `exchange` to `kind` as one number, so that a single pass over the rows reads them all.
+_CODES = np.dtype({"names": ["codes"], "formats": ["<i8"], "offsets": [24], "itemsize": ROW.itemsize})
 
 
 def _plain_quotes(rows: Records) -> Flags:
     """A quick test that nearly every row passes, which spares them the full one."""
-    words = rows.view(_WORDS)
-    plain: Flags = _PLAIN_QUOTE_CODES.take(words["codes"])
-    plain &= (rows["kind"] == QUOTE) & (words["named_and_kind"] == QUOTE << 16) & (rows["contract"] > 0)
+    codes = rows.view(_CODES)["codes"] - (QUOTE << 32)
+    # Named exchanges or any other kind put it out of range, and both ends of the table are false.
+    plain: Flags = _PLAIN_QUOTE_CODES.take(codes, mode="clip")
+    plain &= rows["contract"] > 0
     plain &= (rows["ts"] - MIN_TS_NS).view(np.uint64) < MAX_TS_NS - MIN_TS_NS
     for side in ("bid", "ask"):
         plain &= (rows[side] - ABSENT).view(np.uint32) <= MAX_PRICE - ABSENT
