@@ -119,6 +119,12 @@ def test_what_waits_for_a_line_is_bounded(monkeypatch):
     assert (feed.at(10_001).gaps, feed.sizes[-1]) == ([(STEP_NS + 1, "XYZ")], 10)
 
 
+def test_what_waits_for_a_line_that_lags_is_bounded_too(monkeypatch):
+    feed = one_line_falls_quiet()
+    monkeypatch.setattr("tapewatch.feed.live.MAX_HELD_MESSAGES", 3)
+    assert feed.at(10_001, on(A, quotes(2, 2))).sizes[-1] == 10
+
+
 def test_a_line_without_quotes_or_past_its_end_of_day_holds_nothing_back():
     ended = on(A, DAY, quotes(1, 1), opra.signal("J", 2, 2))
     feed = Recorder().at(0, ended + on(B, DAY) + on(OTHER_A, DAY, quotes(1, 9, root="ABC")))

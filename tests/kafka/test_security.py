@@ -17,9 +17,11 @@ from confluent_kafka.admin import (
 
 from deploy.kafka.local_kafka import LocalKafka, free_port, java
 from tapewatch import Producer
+from tapewatch.feed.earlier_run import last_times_ns
+from tapewatch.kafka.cluster import Cluster
 from tapewatch.kafka.reader import OffsetLookup, Partition
 from tapewatch.kafka.topics import QUOTES
-from tapewatch.simulate.market import simulate
+from tapewatch.simulate.market import DEFAULT_START_NS, simulate
 from tests.support.deployment import Deployment, canonical, eventually, tapewatch, write_events
 from tests.support.events import chatter
 from tests.support.refusing_proxy import RefusingProxy
@@ -128,13 +130,13 @@ def oauth_file(secured, secret=PASSWORD):
     )
 
 
-def allow_worker(cluster):
+def allow_worker(cluster, acls=WORKER_ACLS):
     terms = (ResourcePatternType.PREFIXED, "User:worker", "*")
     bindings = [
         AclBinding(
             ResourceType[kind], cluster.name(name), *terms, AclOperation[operation], AclPermissionType.ALLOW
         )
-        for kind, operation, names in WORKER_ACLS
+        for kind, operation, names in acls
         for name in names
     ]
     for done in cluster.admin.create_acls(bindings).values():
@@ -157,6 +159,17 @@ def test_one_file_secures_every_client_and_no_output_shows_the_password(secured,
     refused = tapewatch("tail", "--broker", address, "--kafka-config", wrong, status=2).stderr
     assert "authentication" in refused.lower()
     assert PASSWORD not in refused + worker.log
+
+
+def test_a_feed_that_may_only_write_starts_without_knowing_where_the_topic_ends(secured, tmp_path, caplog):
+    address = secured.address["PLAIN"]
+    with Deployment(address, "feed.", tmp_path, plain_file(secured, "admin")) as deployment:
+        deployment.create_topics(2)
+        deployment.publish([{"type": "heartbeat", "ts": DEFAULT_START_NS}])
+        allow_worker(deployment.cluster, [("TOPIC", "WRITE", ["opra.quotes"])])
+        assert last_times_ns(deployment.cluster, 2) == {0: DEFAULT_START_NS, 1: DEFAULT_START_NS}
+    assert last_times_ns(Cluster(address, "feed.", plain_file(secured, "worker")), 2) == {0: 0, 1: 0}
+    assert "uthorization failed" in caplog.text
 
 
 def test_every_client_outlives_its_tokens_and_sessions_even_while_nothing_polls_it(secured, tmp_path):

@@ -89,7 +89,9 @@ class Feed:
         self._collect()
         self._watch_lines(now_ns)
         held_ns = END_OF_TIME_NS if self._is_crowded() else self.decoder.held_from_ns()
-        self._publish(min(held_ns, self._heard_ns + 1))
+        # A line whose times lag far behind is never silent, and must not fill the memory.
+        overflows = self._backlog.rows > 2 * MAX_HELD_MESSAGES
+        self._publish(END_OF_TIME_NS if overflows else min(held_ns, self._heard_ns + 1))
         if now_ns >= self._next_heartbeat_ns:
             self._next_heartbeat_ns = now_ns + _HEARTBEAT_EVERY_NS
             self._send_heartbeats(now_ns)

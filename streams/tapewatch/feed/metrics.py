@@ -23,7 +23,7 @@ class _FeedCollector(Collector):
             ("packets", "Datagrams received", self._feed.packets),
             ("messages", "Messages received, each counted once", decoder.messages),
             ("published", "Quotes and trades handed to Kafka", self._feed.published),
-            ("gaps", "Gaps that no copy or retransmission filled in time", ledger.gaps),
+            ("gaps", "Gaps that no copy or retransmission filled in time, and silent lines", ledger.gaps),
             ("missed_messages", "Messages lost in those gaps", ledger.missed_messages),
             ("duplicates", "Messages dropped as second copies, or as too late", ledger.duplicates),
             ("bad_blocks", "Blocks refused whole, as for a wrong checksum", decoder.bad_blocks),

@@ -29,6 +29,7 @@ _MOST_OVERLAP_NS = SECOND_NS
 _PACKET_BITS = 44
 # So that one wrong time cannot decide where a file has got to.
 _SAMPLED_BLOCKS = 5
+_NEAR_AN_END = 64
 
 
 class Capture(NamedTuple):
@@ -50,10 +51,14 @@ class _Recording:
 
 
 def _block_times(datagrams: Datagrams, span: slice) -> Ints:
-    headers = layout.gather(datagrams.data, datagrams.starts, "V5").view(np.uint8).reshape(-1, 5)
-    original = (headers[:, 0] == layout.VERSION) & (headers[:, 3] == layout.FEED)
-    original &= headers[:, 4] != layout.RETRANSMITTED
-    blocks = layout.gather(datagrams.data, datagrams.starts[original][span], layout.BLOCK)
+    """Of some of the original blocks, in order. The datagrams at either end nearly always have them."""
+    starts = datagrams.starts
+    for tried in (starts[:_NEAR_AN_END] if span.stop else starts[-_NEAR_AN_END:], starts):
+        blocks = layout.gather(datagrams.data, tried, layout.BLOCK)
+        original = (blocks["version"] == layout.VERSION) & (blocks["feed"] == layout.FEED)
+        blocks = blocks[original & (blocks["retransmission"] != layout.RETRANSMITTED)][span]
+        if len(blocks):
+            break
     return np.sort(blocks["seconds"].astype(np.int64) * SECOND_NS + blocks["nanoseconds"])
 
 

@@ -5,6 +5,7 @@ the series since the gap. It stops being known when an appendage names an exchan
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _BITS[[0, *map(ord, LETTERS)]] = [0, *(1 << place for place in range(len(LETTERS
 # An era is twice the time of a class's latest gap or Start of Day, plus one for a gap.
 _STATE = np.dtype([("era", "<u8"), ("quoted", "<u4"), ("class", "<u2"), ("known", "u1")], align=True)
 _MOST_CLASSES = 2**16 - 1
+# Small enough for the processor's cache.
+_ROWS_PER_STEP = 32_768
 
 
 class Confirmations:
@@ -42,9 +45,11 @@ class Confirmations:
         """Confirmations, and the gaps that withdraw them, for a batch of sound rows in time order."""
         numbers = np.array([self._class_number(scope.option_class) for scope in scopes], np.intp)
         eras = np.array([2 * scope.ts_ns + (scope.kind == GAP) for scope in scopes], np.uint64)
-        found = Tape.of([])
-        if len(rows) and (self._any_incomplete or (eras & 1).any()):
-            found = self._follow(rows, bbo, numbers, eras)
+        found = []
+        if self._any_incomplete or (eras & 1).any():
+            ts_ns = np.ascontiguousarray(rows["ts"])
+            cuts = [*distinct(ts_ns.searchsorted(ts_ns[::_ROWS_PER_STEP])).tolist(), len(rows)]
+            found = [self._follow(rows[a:b], bbo[a:b], numbers, eras) for a, b in pairwise(cuts)]
         if scopes:
             np.maximum.at(self._eras, numbers, eras)
             self._any_incomplete = bool((self._eras & 1).any())
@@ -52,7 +57,7 @@ class Confirmations:
             if len(whole) and len(done := np.flatnonzero(np.isin(self._states["class"], whole[whole > 0]))):
                 self._states[done] = 0
                 self._index.remove(done)
-        return found
+        return Tape.join(found)
 
     def _class_number(self, name: str) -> int:
         """Zero, which is never confirmed, once there are too many."""

@@ -21,7 +21,9 @@ from tapewatch.market.symbols import Classes
 from tapewatch.messages.tape import GAP, START_OF_DAY
 
 _DAYS_KEPT = 4
-_ROOT_BITS = 40
+ROOT_BITS = 40
+_CACHE_BITS = 18
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Gap(NamedTuple):
@@ -82,6 +84,10 @@ class LineDays:
         return any(day.first_ns for day in self.days)
 
 
+def _slots(keys: Ints) -> Ints:
+    return (keys * _MIXER >> 64 - _CACHE_BITS).view(np.int64)
+
+
 class Days:
     """Note a batch's starts, then its rows and its gaps, and then take the scopes that follow from them."""
 
@@ -90,7 +96,10 @@ class Days:
         self._classes, self._continues = classes, continues
         self._numbers = count(1)
         self._known: Ints = np.array([np.iinfo(np.uint64).max], np.uint64)
+        self._cached: Ints = np.zeros(1 << _CACHE_BITS, np.uint64)
+        """Most of the known keys, which spares their rows the search."""
         self._carriers: dict[str, set[Day]] = defaultdict(set)
+        self._shown_ns: dict[str, int] = {}
         self._began_ns: dict[str, int] = {}
         self._new_days: list[tuple[Day, Day]] = []
         self._new_classes: dict[Day, list[str]] = defaultdict(list)
@@ -111,12 +120,14 @@ class Days:
     def key_of(self, day: Day) -> int:
         """Added to a root, it stands for that root on this line on this day."""
         day.number = day.number or next(self._numbers)
-        return day.number << _ROOT_BITS
+        return day.number << ROOT_BITS
 
     def unknown_roots(self, keys: Ints) -> Ints:
         """Those of the keys that `note_roots` has not had, each once."""
-        present = distinct(keys)
-        new: Ints = present[self._known.take(self._known.searchsorted(present)) != present]
+        present = distinct(keys[self._cached.take(_slots(keys)) != keys])
+        known = self._known.take(self._known.searchsorted(present)) == present
+        self._cached[_slots(present[known])] = present[known]
+        new: Ints = present[~known]
         return new
 
     def note_roots(self, days: Sequence[Day], keys: Ints, ts_ns: Ints) -> None:
@@ -125,12 +136,13 @@ class Days:
         self._known = np.insert(self._known, self._known.searchsorted(new), new)
         by_number = {day.number: day for day in days}
         for first_ns, key in sorted(zip(ts_ns[firsts].tolist(), new.tolist(), strict=True)):
-            number, root = divmod(key, 1 << _ROOT_BITS)
+            number, root = divmod(key, 1 << ROOT_BITS)
             self._note_class(by_number[number], self._classes.of_root(root), first_ns)
 
     def _note_class(self, day: Day, option_class: str, first_ns: int) -> None:
         if option_class not in day.first_ns:
             day.first_ns[option_class] = first_ns
+            self._shown_ns[option_class] = min(first_ns, self._shown_ns.get(option_class, first_ns))
             self._carriers[option_class].add(day)
             self._new_classes[day].append(option_class)
 
@@ -155,7 +167,7 @@ class Days:
     def _forget(self, day: Day) -> None:
         for option_class in day.first_ns:
             self._carriers[option_class].discard(day)
-        self._known = self._known[self._known >> _ROOT_BITS != day.number]
+        self._known = self._known[self._known >> ROOT_BITS != day.number]
 
     def _starts(self) -> Iterator[Scope]:
         for previous, day in sorted(self._new_days, key=lambda pair: pair[1].start_ns):
@@ -169,10 +181,8 @@ class Days:
                     yield Scope(GAP, day.start_ns, option_class, f"line {day.line.name} began a new day")
         for day, names in self._new_classes.items():
             for option_class in names:
-                earlier = (
-                    other.first_ns[option_class] < day.start_ns for other in self._carriers[option_class]
-                )
-                due = day.start_ns > self._began_ns.get(option_class, 0) and (self._continues or any(earlier))
+                is_known = self._continues or self._shown_ns[option_class] < day.start_ns
+                due = is_known and day.start_ns > self._began_ns.get(option_class, 0)
                 if due and not self._is_open_elsewhere(option_class, day):
                     yield self._start(option_class, day)
 
@@ -193,7 +203,7 @@ class Days:
         )
 
     def _gaps(self) -> Iterator[Scope]:
-        for day in self._new_classes | self._new_gaps:
+        for day in filter(attrgetter("gaps"), self._new_classes | self._new_gaps):
             fresh, gaps = set(self._new_classes.get(day, ())), self._new_gaps.get(day, [])
             for option_class in day.first_ns if gaps else sorted(fresh):
                 # Another line's Start of Day must not end what this line's loss began.

@@ -50,6 +50,7 @@ _MONTHS = _table(
 )
 _DAYS = _table({day: day * EXPIRY_PLACE for day in range(32)}, 0)
 _QUOTE_BYTES = _table({category: kind.itemsize for category, kind in layout.MESSAGE_TYPES.items()}, 0)
+_HAS_APPENDAGE = _table(layout.APPENDAGE_COUNTS, 0) > 0
 _QUOTE_TYPES = _table({ord(letter): ord(letter) for letter in QUOTE_CONDITIONS}, UNKNOWN).astype(np.uint8)
 _TRADE_TYPES = _table({ord(letter): ord(letter) for letter in TRADE_CONDITIONS}, UNKNOWN).astype(np.uint8)
 
@@ -69,11 +70,14 @@ def decode_messages(data: Bytes, offsets: Ints, ts: Ints) -> Records:
 
 def read_bbo(data: Bytes, offsets: Ints) -> Ints:
     """For each quote three bytes: its BBO indicator, and the exchanges of any two appendages."""
-    after = offsets + _QUOTE_BYTES.take(data.take(offsets + 1))
-    bbo = np.zeros((len(offsets), 4), np.uint8)
-    for byte, at in enumerate((offsets + 3, after, after + layout.APPENDAGE.itemsize)):
-        bbo[:, byte] = data.take(at)
-    return bbo.view("<u4").ravel()
+    indicators = data[3:].take(offsets)
+    these = np.flatnonzero(_HAS_APPENDAGE.take(indicators))
+    after = offsets.take(these)
+    after += _QUOTE_BYTES.take(data[1:].take(after))
+    bbo: Ints = indicators.astype(np.uint32)
+    for byte, skipped in ((1, 0), (2, layout.APPENDAGE.itemsize)):
+        bbo[these] |= data[skipped:].take(after).astype(np.uint32) << 8 * byte
+    return bbo
 
 
 def _decode(data: Bytes, offsets: Ints, category: int) -> Records:

@@ -170,7 +170,9 @@ class Numbering:
         assert self.expected is not None
         self._ledger.duplicates += min(seen, len(run.rows))
         if seen < len(run.rows):
-            columns = run.rows[seen:], run.packets[seen:], run.bbo[seen:]
+            columns = run.rows, run.packets, run.bbo
+            if seen:
+                columns = run.rows[seen:], run.packets[seen:], run.bbo[seen:]
             self._ledger.released.append(
                 Released(self.line, *columns, self.reached_ns, run.start_ns, run.end_ns)
             )

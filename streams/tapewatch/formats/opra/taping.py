@@ -8,7 +8,7 @@ import numpy as np
 
 from tapewatch.formats.items import Invalid, Remark
 from tapewatch.formats.opra.confirmation import Confirmations
-from tapewatch.formats.opra.days import Day, Days, Gap, LineDays, Scope
+from tapewatch.formats.opra.days import ROOT_BITS, Day, Days, Gap, LineDays, Scope
 from tapewatch.formats.opra.hours import Traffic
 from tapewatch.formats.opra.ledger import Ledger, Loss, Released
 from tapewatch.formats.opra.messages import has_mappings, sift
@@ -20,7 +20,7 @@ from tapewatch.messages.tape import QUOTE, Tape, scope_rows
 
 TEST_DATA = "OPRA messages of test data, sent between End of Day and the next Start of Day"
 OVERNIGHT_WITHDRAWALS = "empty quotes of OPRA's overnight session, sent in regular hours"
-_ROOT_MASK = (1 << 40) - 1
+_ROOT_MASK = (1 << ROOT_BITS) - 1
 
 
 class Taping:
@@ -86,12 +86,12 @@ class Taping:
             sound
         )
         if len(unknown := self.days.unknown_roots(keys)):
-            is_test = np.isin(unknown & _ROOT_MASK, TEST_ROOTS)
+            is_test = _among(unknown & _ROOT_MASK, TEST_ROOTS)
             if not is_test.all():
-                fresh = np.isin(keys, unknown[~is_test])
+                fresh = _among(keys, unknown[~is_test])
                 self.days.note_roots(days, keys[fresh], ts_ns[fresh])
             if is_test.any():
-                real = ~np.isin(keys, unknown[is_test])
+                real = ~_among(keys, unknown[is_test])
                 self._passed_over[TEST_SYMBOLS] += len(real) - int(real.sum())
                 sound, ts_ns = sound[real], ts_ns[real]
         invalid = list(self._refuse(parts, days, causes)) if causes else []
@@ -134,6 +134,12 @@ class Taping:
             if loss.line.has_classes():
                 effect = "its earlier quotes may be stale, and are left out until they are sent again"
             yield Remark(self._place(loss.packet), f"{loss.text}; {effect}")
+
+
+def _among(values: Ints, ordered: Ints) -> Flags:
+    """Several times faster than np.isin."""
+    found: Flags = ordered.take(ordered.searchsorted(values), mode="clip") == values
+    return found
 
 
 def _withdrawals(line: LineDays, rows: Records, these: Flags, from_ns: int) -> Flags:
