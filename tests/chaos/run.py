@@ -41,7 +41,7 @@ def _at_work(worker):
 class Chaos:
     def __init__(self, deployment, seed, brokers=None, worker_options=HURRIED):
         self.resumptions_s = []
-        """For each broker's death, the time until a consumer had newer verdicts from every partition."""
+        """For each killed broker, the time until a consumer had newer verdicts from every partition."""
         self._deployment, self._brokers, self._seed = deployment, brokers, seed
         self._rng, self._worker_options = random.Random(seed), worker_options
         self._running = []
@@ -110,22 +110,29 @@ class Chaos:
         self._settle()
         node = self._brokers.nodes[choose()]
         node.process.send_signal(how)
-        self.resumptions_s.append(self._wait_for_new_verdicts())
-        print(f"  new verdicts after {self.resumptions_s[-1]:.1f} s", flush=True)
+        waited_s = self._wait_for_new_verdicts()
+        print(f"  new verdicts after {waited_s:.1f} s", flush=True)
         node.stop(kill=True)
         self._brokers.restore()
+        return waited_s
+
+    def _kill_broker(self, choose):
+        self.resumptions_s.append(self._lose_broker(choose, signal.SIGKILL))
 
     def kill_leader(self):
-        self._lose_broker(self._leader, signal.SIGKILL)
+        self._kill_broker(self._leader)
 
     def kill_coordinator(self):
-        self._lose_broker(self._coordinator, signal.SIGKILL)
+        self._kill_broker(self._coordinator)
 
     def kill_offsets_coordinator(self):
-        self._lose_broker(lambda: self._coordinator("tapewatch"), signal.SIGKILL)
+        self._kill_broker(lambda: self._coordinator("tapewatch"))
 
     def hang_broker(self):
-        """As when its machine loses power: its connections stay open, and nothing answers."""
+        """As when its machine loses power: its connections stay open, and nothing answers.
+
+        The time is shown but has no bound: the feeder's own transaction can stand still for most of a minute.
+        """
         self._lose_broker(self._rng.choice([self._leader, self._coordinator]), signal.SIGSTOP)
 
     def rolling_restart(self):
