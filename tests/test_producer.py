@@ -42,10 +42,12 @@ def test_events_of_every_type_and_packed_rows_give_the_engines_results(deploymen
 def test_a_gap_goes_to_its_class_or_to_every_partition_and_a_worker_sees_every_mark(deployment):
     with producer_for(deployment) as producer:
         producer.send([gap(-2) | {"class": "SPXW"}])
+        producer.flush()
         samples = take_samples(deployment.cluster, Classes())
         written = {place.partition: one.classes_by_key for place, one in samples.items() if one.records}
         assert written == {partition_of("SPX", 2): {"SPX": {"SPX"}}}
         producer.send_rows(tape_of([gap(-1)]).rows)
+        producer.flush()
         assert sum(one.records for one in take_samples(deployment.cluster, Classes()).values()) == 3
         events = [*MARKED_EVENTS[:5], spread(1.5), *MARKED_EVENTS[5:], heartbeat(9)]
         producer.send(events)

@@ -17,7 +17,8 @@ from tapewatch.kafka.topics import CHANGELOG, SETTINGS
 from tapewatch.worker.inputs import InputOffsets
 from tapewatch.worker.state import snapshots
 from tapewatch.worker.state.journal import Position
-from tapewatch.worker.state.transactions import Transactions
+from tapewatch.worker.state.size_limit import SizeLimit
+from tapewatch.worker.state.transactions import Commit, Transactions
 from tests.support import opra_bytes as opra
 from tests.support.deployment import Deployment, eventually
 from tests.support.events import chatter
@@ -81,6 +82,6 @@ def test_a_snapshot_keeps_all_its_blocks(proxy, proxied):
 def test_a_transaction_commits_all_its_outputs(proxy, proxied):
     outputs = [Output(VERDICTS, "ABC", b"%d" % number * 500_000) for number in range(4)]
     proxy.refuse_next_first_batch(VERDICTS)
-    Transactions(proxied.cluster, 0).commit(outputs, POSITION, [], False)
+    Transactions(proxied.cluster, 0, SizeLimit()).commit(Commit(outputs, POSITION, [], None))
     written = eventually(lambda: values_in(proxied.cluster, VERDICTS))
     assert [value[:1] for value in written] == [b"0", b"1", b"2", b"3"]

@@ -5,6 +5,7 @@ from contextlib import closing
 from tapewatch.formats.wire.frames import MAGIC, unpack_frame
 from tapewatch.kafka.reader import OffsetLookup, Partition, PartitionReader
 from tapewatch.kafka.topics import QUOTES
+from tapewatch.market.rows import QUOTE, kinds
 
 
 def values_in(cluster, topic):
@@ -16,4 +17,4 @@ def values_in(cluster, topic):
 
 def quote_column(cluster, column):
     frames = [unpack_frame(value) for value in values_in(cluster, QUOTES) if value.startswith(MAGIC)]
-    return [value for frame in frames for value in frame.rows[column].tolist()]
+    return [value for frame in frames for value in frame.rows[kinds(frame.rows) == QUOTE][column].tolist()]
