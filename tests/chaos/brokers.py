@@ -66,4 +66,7 @@ def three_brokers(folder):
         cluster = LocalCluster(folder, advertised_ports=[proxy.port for proxy in proxies])
         for proxy, node in zip(proxies, cluster.nodes.values(), strict=True):
             proxy.broker_port = node.port
-        yield Brokers(stack.enter_context(cluster), proxies)
+        stack.enter_context(cluster)
+        admin = Cluster(cluster.address).admin
+        eventually(lambda: len(admin.list_topics(timeout=30).brokers) == 3, "all three to be listed")
+        yield Brokers(cluster, proxies)

@@ -16,6 +16,8 @@ from tests.support.random_market import random_market
 from tests.support.rule_runs import findings_of, of_type, rulebook_of
 from tests.support.sparse_market import sparse_market
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(24)
 SPARSE_SEEDS = range(4, 10)
 

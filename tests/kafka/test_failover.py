@@ -39,6 +39,8 @@ def test_feed_publish_and_the_producer_lose_and_repeat_nothing_and_the_feed_keep
     quotes = chatter(0, 60, 60_000)
     day = write_events(tmp_path / "day.jsonl", quotes).read_bytes()
     with LocalCluster(tmp_path) as brokers:
+        admin = Deployment(brokers.address, "", tmp_path).cluster.admin
+        eventually(lambda: len(admin.list_topics(timeout=30).brokers) == 3, "all three to be listed")
         # One topic of quotes for each producer, all led by one broker.
         by_leader = {}
         while max(map(len, by_leader.values()), default=0) < 4:

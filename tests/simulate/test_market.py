@@ -10,6 +10,8 @@ from tests.reference.judge import CODES, judge
 from tests.reference.quotes import Market, number
 from tests.reference.settings import Settings
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(12))
 def test_twelve_seconds_plant_every_code_and_the_reference_finds_just_those(seed):

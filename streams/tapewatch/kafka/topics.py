@@ -76,6 +76,16 @@ def check_overrides(overrides: Sequence[Override]) -> None:
             raise CannotRun(f"compaction would delete records of {topic}; give --topic-config a TOPIC:")
 
 
+def _broker_count(cluster: Cluster) -> int:
+    """A broker that has only just started answers, but lists no broker yet."""
+    deadline = time.monotonic() + CONNECT_TIMEOUT_S
+    while not (brokers := cluster.admin.list_topics(timeout=CONNECT_TIMEOUT_S).brokers):
+        if time.monotonic() > deadline:
+            raise CannotRun(f"Kafka at {cluster.broker} lists no broker; wait until it has started")
+        time.sleep(0.1)
+    return len(brokers)
+
+
 def create_missing(
     cluster: Cluster,
     topics: Iterable[str],
@@ -88,8 +98,7 @@ def create_missing(
     missing = [topic for topic in topics if topic not in existing]
     if not missing:
         return []
-    brokers = len(cluster.admin.list_topics(timeout=CONNECT_TIMEOUT_S).brokers)
-    copies = replication or min(DEFAULT_COPIES, brokers)
+    copies = replication or min(DEFAULT_COPIES, _broker_count(cluster))
     in_sync = {MIN_IN_SYNC: min_in_sync(copies)}
     requests = [
         NewTopic(
